@@ -1,0 +1,1 @@
+"""Stoprule: run-length control for stochastic simulations."""

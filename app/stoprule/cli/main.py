@@ -1,0 +1,26 @@
+"""The command group. Each command is the `command` of the module that bears its name."""
+
+from importlib import import_module
+
+import click
+
+COMMANDS = ("serve", "demo", "watch", "analyze", "sessions", "keys", "prune")
+
+
+class LazyGroup(click.Group):
+    """Imports a command only when it is used, so that `watch` does not load the server."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = import_module(f"stoprule.cli.{cmd_name}").command
+        return command
+
+
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="stoprule")
+def main() -> None:
+    """Tell a stochastic simulation when it has run long enough."""

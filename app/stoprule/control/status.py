@@ -1,0 +1,122 @@
+"""What a session reports. Anything unknown is None, and no number is NaN or infinite."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+Point = float | list[float]
+Decision = Literal["continue", "stop"]
+SessionState = Literal["running", "converged", "exhausted", "closed"]
+
+
+class Interval(BaseModel):
+    """A confidence interval; for a vector, one pair of ends for each coordinate."""
+
+    lower: Point
+    upper: Point
+    half_width: float = Field(description="The distance that is held against the precision.")
+    confidence: float
+
+
+class Region(BaseModel):
+    """The set of x with (x - center)' shape^-1 (x - center) <= radius^2."""
+
+    center: list[float]
+    shape: list[list[float]]
+    radius: float
+
+
+class Summary(BaseModel):
+    """All accepted observations, warm-up included; one entry a column if the target reads rows."""
+
+    mean: Point | None = None
+    sd: Point | None = None
+    min: Point | None = None
+    max: Point | None = None
+
+
+class Notice(BaseModel):
+    """A warning: a stable code, and what to do about it."""
+
+    code: str
+    message: str
+
+
+class Next(BaseModel):
+    """Where to sample next. Each row of the batch holds the values at `points`, in order."""
+
+    iteration: int
+    points: list[list[float]]
+    replications: int = Field(description="A forecast of the rows that this iteration still needs.")
+
+
+class Report(BaseModel):
+    """The fields that a session and each of its targets have in common."""
+
+    decision: Decision
+    state: SessionState
+    reason: str = Field(description="A stable code for the decision.")
+    message: str
+    received: int = Field(description="All accepted observations.")
+    n: int = Field(description="Where the interval was last evaluated, or where the rule stopped.")
+    n_warmup: int | None = Field(description="How many of those n the estimate leaves out.")
+    n_remaining: int | None = Field(description="A forecast of the observations still to send.")
+    estimate: Point | None
+    interval: Interval | None
+    target_half_width: float | None = Field(
+        description="The half-width that meets the precision, at this estimate."
+    )
+    region: Region | None = Field(description="The confidence region of a `mean_vector`.")
+    risk: float | None = Field(description="The estimated risk, if least risk was asked for.")
+    summary: Summary
+    diagnostics: dict[str, float | None]
+    warnings: list[Notice]
+
+
+class TargetStatus(Report):
+    """One target. Its `decision` is `stop` while it is met, though another may not be."""
+
+    name: str
+
+
+class Status(Report):
+    """A session. The estimate and what goes with it are those of the first target."""
+
+    id: str | None = Field(default=None, description="Null where there is no server.")
+    targets: list[TargetStatus]
+    blocker: str | None = Field(description="The target that holds the stop back.")
+    next: Next | None = Field(description="For a running `root` or `minimizer`.")
+    duplicate: bool = Field(default=False, description="The batch had been counted before.")
+    next_offset: int | None = Field(
+        default=None, description="In the reply to a batch: where its stream now ends."
+    )
+
+
+class Check(BaseModel):
+    """One target's interval at a past checkpoint."""
+
+    n: int
+    estimate: Point | None
+    lower: Point | None
+    upper: Point | None
+    half_width: float | None
+    target_half_width: float | None
+    n_warmup: int | None
+
+
+class StreamStatus(BaseModel):
+    """One stream, as one target sees it now."""
+
+    name: str
+    received: int = Field(description="The offset of the stream's next batch.")
+    n_warmup: int | None = Field(description="How many of those the estimate leaves out.")
+    mean: Point | None = Field(description="The level of its path after the warm-up.")
+
+
+class Path(BaseModel):
+    """One stream in coarse steps: the level of its data over each stretch that ends at `n`."""
+
+    stream: str
+    n: list[int]
+    mean: list[Point | None]
+    n_warmup: int | None

@@ -1,0 +1,1 @@
+"""The stopping rules, one to a file."""

@@ -1,0 +1,1 @@
+"""Numerics: the cell path, variance estimators and critical values."""
