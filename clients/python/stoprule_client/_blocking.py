@@ -1,0 +1,182 @@
+"""The blocking client: the async one, run on a connection that never suspends."""
+
+from collections.abc import Callable, Coroutine, Iterable, Mapping
+from functools import partial
+from typing import Any, Self, TypeVar
+
+from stoprule_client._client import AsyncClient
+from stoprule_client._connection import BlockingConnection
+from stoprule_client._models import Check, Status, StreamStatus
+from stoprule_client._parallel import run_workers
+from stoprule_client._session import AsyncSession, Progress, SessionView
+
+T = TypeVar("T")
+
+
+def _finish(coroutine: Coroutine[Any, Any, T]) -> T:
+    try:
+        coroutine.send(None)
+    except StopIteration as end:
+        result: T = end.value
+        return result
+    coroutine.close()
+    raise TypeError("This simulator is asynchronous; use AsyncClient.")
+
+
+class Session(SessionView):
+    """One stream of a session. Made by `Client.open` and `Client.resume`.
+
+    Observations that a failed call did not deliver are kept, and go first with the next call.
+    """
+
+    def __init__(self, session: AsyncSession) -> None:
+        self._session = session
+        self._outbox = session._outbox
+        self._known = session._known
+
+    def send(self, values: Any, *, iteration: int | None = None) -> Status:
+        """Add one batch: a number, an array, or a sequence of numbers or of rows.
+
+        After a failure, sending the same values again is a retry and counts them once.
+        """
+        return _finish(self._session.send(values, iteration=iteration))
+
+    def flush(self) -> Status:
+        """Deliver what a failed call left behind."""
+        return _finish(self._session.flush())
+
+    def run(self, values: Iterable[Any], *, progress: Progress | None = None) -> Status:
+        """Draw observations and send them until the session stops or they run out.
+
+        `progress` is called with the status after each batch. If the iterable raises, or at
+        Ctrl-C, what was drawn is delivered before the exception goes on.
+        """
+        return _finish(self._session.run(values, progress=progress))
+
+    def solve(
+        self,
+        simulate: Callable[..., Any],
+        *,
+        vectorized: bool = False,
+        progress: Progress | None = None,
+    ) -> Status:
+        """Sample a `root` or `minimizer` where the server says, until it stops.
+
+        `simulate(x)` returns one noisy output at x, which is a number or a list as `start` was.
+        With `vectorized`, `simulate(x, n)` returns n of them.
+        """
+        return _finish(self._session.solve(simulate, vectorized=vectorized, progress=progress))
+
+    def run_parallel(
+        self,
+        simulate: Callable[[int], Any],
+        *,
+        processes: int | None = None,
+        seed: int | None = None,
+        progress: Progress | None = None,
+    ) -> Status:
+        """Run `simulate(seed)` on several processes, a stream each, until the session stops.
+
+        If it returns an iterator, that is the process's run. Anything else is one replication, and
+        it is called again. Every call gets its own 63-bit seed, derived from `seed`.
+        """
+        connection = self._session._connection
+        access = (connection.url, connection.api_key, connection.patience)
+        run_stream = partial(_run_stream, access, self.id)
+        return run_workers(self, run_stream, simulate, processes, seed, progress)
+
+    def status(self) -> Status:
+        """Fetch the status."""
+        return _finish(self._session.status())
+
+    def close(self) -> Status:
+        """End the session, and evaluate all that it received."""
+        return _finish(self._session.close())
+
+    def reopen(
+        self,
+        *,
+        precision: Mapping[str, float] | None = None,
+        max_observations: int | None = None,
+        targets: Mapping[str, Mapping[str, float]] | None = None,
+    ) -> Status:
+        """Go on from the kept state. `targets` maps a target's name to its new precision."""
+        return _finish(
+            self._session.reopen(
+                precision=precision, max_observations=max_observations, targets=targets
+            )
+        )
+
+    def history(self, target: str | None = None) -> list[Check]:
+        """A target's interval at past checkpoints; by default the first target's."""
+        return _finish(self._session.history(target))
+
+    def streams(self, target: str | None = None) -> list[StreamStatus]:
+        """Every stream of the session."""
+        return _finish(self._session.streams(target))
+
+    def delete(self) -> None:
+        """Remove the session and its data."""
+        _finish(self._session.delete())
+
+
+class _Core(AsyncClient):
+    _connection_type = BlockingConnection
+
+
+class Client:
+    """A connection to a Stoprule server. It may be shared by threads.
+
+    `url` and `api_key` default to STOPRULE_SERVER and STOPRULE_API_KEY. A request that fails for a
+    passing reason is retried for `retry_for` seconds: by default 600, or 3 if the server has never
+    answered this client.
+    """
+
+    def __init__(
+        self, url: str | None = None, api_key: str | None = None, *, retry_for: float | None = None
+    ) -> None:
+        self._core = _Core(url, api_key, retry_for=retry_for)
+
+    @property
+    def url(self) -> str:
+        return self._core.url
+
+    def open(self, **spec: Any) -> Session:
+        """Open a session. The arguments are the fields of a spec."""
+        return Session(_finish(self._core.open(**spec)))
+
+    def resume(self, id: str, stream: str | None = None) -> Session:
+        """Take up a session where a stream of it ends, or join it as a new stream."""
+        return Session(_finish(self._core.resume(id, stream)))
+
+    def sessions(
+        self,
+        *,
+        state: str | None = None,
+        name: str | None = None,
+        search: str | None = None,
+        tags: Mapping[str, str | None] | None = None,
+        limit: int | None = 100,
+    ) -> list[Status]:
+        """Sessions, newest first. A tag of None matches any value; a limit of None lists all."""
+        return _finish(
+            self._core.sessions(state=state, name=name, search=search, tags=tags, limit=limit)
+        )
+
+    def close(self) -> None:
+        """Release the connections. The sessions stay as they are."""
+        _finish(self._core.aclose())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exc_info: object) -> None:
+        self.close()
+
+
+def _run_stream(
+    access: tuple[str, str, float], id: str, stream: str, values: Iterable[Any], progress: Progress
+) -> None:
+    url, api_key, patience = access
+    with Client(url, api_key, retry_for=patience) as client:
+        client.resume(id, stream).run(values, progress=progress)

@@ -1,0 +1,70 @@
+"""Opening, finding and resuming sessions."""
+
+import uuid
+from collections.abc import Mapping
+from typing import Any, Self
+
+from stoprule_client._connection import AsyncConnection, Connection
+from stoprule_client._models import Status
+from stoprule_client._session import AsyncSession, session_path
+
+DEFAULT_STREAM = "default"
+PAGE = 500
+
+
+class AsyncClient:
+    """`Client` for asyncio: the same arguments and methods, awaited."""
+
+    _connection_type: type[Connection] = AsyncConnection
+
+    def __init__(
+        self, url: str | None = None, api_key: str | None = None, *, retry_for: float | None = None
+    ) -> None:
+        self._connection = self._connection_type(url, api_key, retry_for)
+
+    @property
+    def url(self) -> str:
+        return self._connection.url
+
+    async def open(self, **spec: Any) -> AsyncSession:
+        once = {"Idempotency-Key": uuid.uuid4().hex}
+        reply = await self._connection.post("/v1/sessions", spec, **once)
+        return AsyncSession(self._connection, Status(reply.json()))
+
+    async def resume(self, id: str, stream: str | None = None) -> AsyncSession:
+        path = session_path(id)
+        status = Status(await self._connection.get(path))
+        streams = (await self._connection.get(f"{path}/streams"))["items"]
+        offsets = {item["name"]: item["received"] for item in streams}
+        offset = offsets.get(DEFAULT_STREAM if stream is None else stream, 0)
+        return AsyncSession(self._connection, status, stream, offset)
+
+    async def sessions(
+        self,
+        *,
+        state: str | None = None,
+        name: str | None = None,
+        search: str | None = None,
+        tags: Mapping[str, str | None] | None = None,
+        limit: int | None = 100,
+    ) -> list[Status]:
+        tag = [key if value is None else f"{key}:{value}" for key, value in (tags or {}).items()]
+        filters = {"state": state, "name": name, "search": search, "tag": tag}
+        found: list[Status] = []
+        cursor = None
+        while limit is None or len(found) < limit:
+            size = PAGE if limit is None else min(PAGE, limit - len(found))
+            page = await self._connection.get("/v1/sessions", limit=size, cursor=cursor, **filters)
+            found += map(Status, page["items"])
+            if not (cursor := page["next_cursor"]):
+                break
+        return found
+
+    async def aclose(self) -> None:
+        await self._connection.close()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *exc_info: object) -> None:
+        await self.aclose()

@@ -1,0 +1,149 @@
+"""One simulator on several processes, each a stream of the same session with seeds of its own."""
+
+import hashlib
+import itertools
+import multiprocessing
+import os
+import random
+import secrets
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from multiprocessing.connection import Connection, wait
+from typing import TYPE_CHECKING, Any
+
+from stoprule_client._errors import InvalidSpec, WorkerFailed
+from stoprule_client._models import Status
+from stoprule_client._session import INTERRUPTED_PATIENCE, Progress
+
+if TYPE_CHECKING:
+    from stoprule_client._blocking import Session
+
+RunStream = Callable[[str, Iterable[Any], Progress], None]
+
+POLL_SECONDS = 0.5
+
+
+def run_workers(
+    session: "Session",
+    run_stream: RunStream,
+    simulate: Callable[[int], Any],
+    processes: int | None,
+    seed: int | None,
+    progress: Progress | None,
+) -> Status:
+    """Start the workers, watch the session, and leave no process behind."""
+    if processes is None:
+        processes = _usable_cores()
+    if processes < 1:
+        raise InvalidSpec(f"processes is {processes}; it must be at least 1.")
+    status = session.flush()
+    if status.decision == "stop":
+        return status
+    root = secrets.randbits(128) if seed is None else seed
+    taken = {stream.name for stream in session.streams()}
+    workers: list[_Worker] = []
+    try:
+        for stream in itertools.islice(_stream_names(root, taken), processes):
+            workers.append(_Worker(run_stream, simulate, root, stream))
+        running = list(workers)
+        while running and status.decision == "continue":
+            wait([worker.pipe for worker in running], POLL_SECONDS)
+            running = [worker for worker in running if not worker.has_finished()]
+            status = session.status()
+            if progress:
+                progress(status)
+    finally:
+        _end(workers)
+    return status
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # a batch job is given only some of the machine's
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _derive(*parts: object) -> int:
+    """A 63-bit hash. Seeds that differ in any part start unrelated sequences."""
+    digest = hashlib.blake2b("/".join(map(str, parts)).encode(), digest_size=8).digest()
+    return int.from_bytes(digest) >> 1
+
+
+def _stream_names(root: int, taken: set[str]) -> Iterator[str]:
+    """Seeds follow from a stream's name, so a second call with one seed replays nothing."""
+    names = (f"worker-{_derive(root) % 2**32:08x}-{k}" for k in itertools.count(1))
+    return (name for name in names if name not in taken)
+
+
+class _Worker:
+    def __init__(
+        self, run_stream: RunStream, simulate: Callable[[int], Any], root: int, stream: str
+    ) -> None:
+        self.pipe, writer = multiprocessing.Pipe(duplex=False)
+        with writer:
+            self.process = multiprocessing.Process(
+                target=_work, args=(run_stream, simulate, root, stream, writer), name=stream
+            )
+            self.process.start()
+
+    def has_finished(self) -> bool:
+        """Raises if it failed: replications that crash are no random sample of the rest."""
+        alive = self.process.is_alive()
+        try:
+            if self.pipe.poll():
+                if failure := self.pipe.recv():
+                    raise WorkerFailed(f"{self.process.name} failed:\n{failure}")
+                return True
+            if alive:
+                return False
+        except EOFError:
+            self.process.join(INTERRUPTED_PATIENCE)
+        raise WorkerFailed(f"{self.process.name} died with exit code {self.process.exitcode}.")
+
+
+def _end(workers: list[_Worker]) -> None:
+    """Give each the time to deliver what it has drawn."""
+    try:
+        for worker in workers:
+            worker.process.terminate()
+        deadline = time.monotonic() + INTERRUPTED_PATIENCE + 1
+        for worker in workers:
+            worker.process.join(max(deadline - time.monotonic(), 0))
+    finally:
+        for worker in workers:
+            worker.process.kill()
+            worker.process.join()
+            worker.pipe.close()
+
+
+def _work(
+    run_stream: RunStream, simulate: Callable[[int], Any], root: int, stream: str, pipe: Connection
+) -> None:
+    signal.signal(signal.SIGINT, lambda *_: None)  # the parent turns Ctrl-C into SIGTERM
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    # A forked process starts with its parent's global generators, and so would its siblings.
+    random.seed(_derive(root, stream, "random"))
+    if legacy := sys.modules.get("numpy.random"):
+        legacy.seed(divmod(_derive(root, stream, "numpy"), 2**32))
+    failure = None
+    try:
+        run_stream(stream, _observations(simulate, root, stream), _exit_if_orphaned)
+    except Exception:
+        failure = traceback.format_exc()
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # already on its way out
+    pipe.send(failure)
+
+
+def _observations(simulate: Callable[[int], Any], root: int, stream: str) -> Iterator[Any]:
+    outputs = (simulate(_derive(root, stream, k)) for k in itertools.count())
+    first = next(outputs)
+    yield from first if isinstance(first, Iterator) else itertools.chain([first], outputs)
+
+
+def _exit_if_orphaned(status: Status) -> None:
+    parent = multiprocessing.parent_process()
+    if parent and not parent.is_alive():
+        sys.exit()
