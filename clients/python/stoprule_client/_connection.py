@@ -70,7 +70,9 @@ class Connection(ABC):
 
     def __init__(self, url: str | None, api_key: str | None, retry_for: float | None) -> None:
         self.url = _base_url(url or os.environ.get("STOPRULE_SERVER") or DEFAULT_URL)
-        self.api_key = (api_key or os.environ.get("STOPRULE_API_KEY", "")).strip()
+        self.api_key = (
+            os.environ.get("STOPRULE_API_KEY", "") if api_key is None else api_key
+        ).strip()
         if not (self.api_key.isascii() and self.api_key.isprintable()):
             raise errors.AccessDenied("The API key holds characters that no key has.")
         self.retry_for = retry_for

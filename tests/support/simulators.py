@@ -1,0 +1,39 @@
+"""Simulators for `run_parallel`, in a module that a spawned process can import."""
+
+import itertools
+import os
+import random
+import time
+
+
+def replication(seed):
+    return random.Random(seed).gauss(10, 2)
+
+
+def own_seed(seed):
+    """A run of one observation, which tells the seed."""
+    yield seed % 2**52
+
+
+def global_generators(seed):
+    import numpy as np
+
+    yield random.random()
+    yield np.random.random()  # noqa: NPY002
+
+
+def raising(seed):
+    yield from range(100)
+    raise ZeroDivisionError("no servers")
+
+
+def dying(seed):
+    os._exit(3)
+
+
+def stuck(marks, seed):
+    """A hundred observations, and then one that takes for ever."""
+    yield from range(100)
+    (marks / str(seed)).touch()
+    for _ in itertools.count():
+        time.sleep(1)
