@@ -1,1 +1,36 @@
 """Stoprule: run-length control for stochastic simulations."""
+
+from typing import TYPE_CHECKING, Any
+
+from stoprule.errors import (
+    Conflict,
+    InvalidBatch,
+    InvalidSpec,
+    OffsetConflict,
+    StaleIteration,
+    StopruleError,
+)
+
+if TYPE_CHECKING:
+    from stoprule.control.controller import Controller
+    from stoprule.control.status import Status
+
+__all__ = [
+    "Conflict",
+    "Controller",
+    "InvalidBatch",
+    "InvalidSpec",
+    "OffsetConflict",
+    "StaleIteration",
+    "Status",
+    "StopruleError",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Load the numerical stack on first use, so that commands without it start quickly."""
+    if name in ("Controller", "Status"):
+        from stoprule.control import controller
+
+        return getattr(controller, name)
+    raise AttributeError(f"module 'stoprule' has no attribute {name!r}")

@@ -1,0 +1,173 @@
+"""One session's life: batches in, statuses out, and the changes that storage must keep."""
+
+from numbers import Integral
+from typing import Any
+
+from stoprule.control.archive import Archive, Changes
+from stoprule.control.batch import as_array
+from stoprule.control.driver import Driver
+from stoprule.control.kept import Kept
+from stoprule.control.report import build_status
+from stoprule.control.sampler import Sampler
+from stoprule.control.search import Search
+from stoprule.control.spec import Reopen, Spec
+from stoprule.control.status import Check, Path, SessionState, Status, StreamStatus
+from stoprule.control.streams import Streams
+from stoprule.control.verdict import Verdict, judge
+from stoprule.errors import InvalidBatch, InvalidSpec
+from stoprule.stats.types import State
+
+
+class Engine:
+    """A session, new or resumed from its `head` state. It takes over the state that it is given."""
+
+    def __init__(
+        self, spec: Spec, head: State | None = None, archive: Archive | None = None
+    ) -> None:
+        self._changed = head is None
+        head = head or {
+            "state": "running",
+            "received": 0,
+            "n": 0,
+            "streams": 0,
+            "verdicts": [{} for _ in spec.plans],
+            "driver": {},
+        }
+        self._state: SessionState = head["state"]
+        self._received: int = head["received"]
+        self._n: int = head["n"]
+        self._verdicts = [Verdict(**fields) for fields in head["verdicts"]]
+        self._driver_state: State = head["driver"]
+        self._streams = Streams(head["streams"], archive)
+        self._kept = Kept(archive)
+        self.checks: dict[tuple[int, int], Check] = {}
+        """The history since the last `take_changes`, by target number and count."""
+        self._adopt(spec)
+
+    @property
+    def width(self) -> int:
+        """The values in a row of the next batch."""
+        return self._driver.width
+
+    def update(
+        self,
+        values: Any,
+        stream: str | None = None,
+        offset: int | None = None,
+        iteration: int | None = None,
+    ) -> Status:
+        """Apply a batch whole, or raise and change nothing."""
+        for key, count in (("offset", offset), ("iteration", iteration)):
+            if count is not None and (not isinstance(count, Integral) or count < 0):
+                raise InvalidBatch(f"{key}: must be a whole number, 0 or more.")
+        array = as_array(values)
+        source = self._streams.get(stream)
+        duplicate = source.has_seen(array, offset)
+        if not duplicate and self._state == "running":
+            source.expect(offset)
+            rows = self._driver.admit(array, iteration)
+            if len(rows):
+                self._streams.touch(source)
+                self._changed = True
+                source.note(array)
+                self._driver.feed(source, rows, self._received, self._checkpoint)
+                self._received += len(rows)
+                behind = self._state == "running" and self._n < self._received
+                if behind and self._driver.glances(self._received):
+                    self._evaluate(self._received)
+        status = self.status()
+        status.duplicate, status.next_offset = duplicate, source.received
+        return status
+
+    def close(self) -> Status:
+        """End a running session, evaluating all that it received."""
+        if self._state == "running":
+            if self._received:
+                self._evaluate(self._received)
+                self._record()
+            self._state, self._changed = "closed", True
+        return self.status()
+
+    def reopen(self, changes: Reopen) -> Status:
+        """Go on under a changed spec. If what was received already meets it, that is the stop."""
+        spec = changes.applied_to(self.spec)
+        if spec.max_observations is not None and spec.max_observations <= self._received:
+            raise InvalidSpec(
+                f"max_observations: give more than the {self._received:,} already received."
+            )
+        self._adopt(spec)
+        self._state, self._changed = "running", True
+        if self._received:
+            self._checkpoint(self._received)
+        return self.status()
+
+    def status(self) -> Status:
+        return build_status(
+            self.spec, self._driver, self._verdicts, self._state, self._received, self._n
+        )
+
+    def streams(self, target: str | None = None) -> list[StreamStatus]:
+        return self._driver.streams(self.spec.target_index(target))
+
+    def path(self, target: str | None = None, stream: str | None = None) -> Path | None:
+        return self._driver.path(self.spec.target_index(target), stream)
+
+    def take_changes(self) -> Changes | None:
+        """What has changed since the last call. The archive must hold it before the next batch."""
+        if not self._changed:
+            return None
+        head = {
+            "state": self._state,
+            "received": self._received,
+            "n": self._n,
+            "streams": self._streams.count,
+            "verdicts": [
+                {key: getattr(verdict, key) for key in Verdict.__slots__}
+                for verdict in self._verdicts
+            ],
+            "driver": self._driver_state,
+        }
+        checks = [(target, check) for (target, _), check in self.checks.items()]
+        self.checks, self._changed = {}, False
+        return Changes(head, self._streams.take_touched(), self._kept.take_fresh(), checks)
+
+    def _adopt(self, spec: Spec) -> None:
+        self.spec = spec
+        self._precisions = [plan.rule.goal.precision for plan in spec.plans]
+        self._driver: Driver = (
+            Search(spec, self._driver_state, self._streams)
+            if spec.width is None
+            else Sampler(spec, self._driver_state, self._streams, self._kept)
+        )
+
+    def _checkpoint(self, n: int) -> bool:
+        self._evaluate(n)
+        self._record()
+        pairs = zip(self._precisions, self._verdicts, strict=True)
+        met = [verdict.met for precision, verdict in pairs if precision.stops]
+        if met and all(met):
+            self._state = "converged"
+        elif any(verdict.final for verdict in self._verdicts):
+            self._state = "closed"
+        elif n == self.spec.max_observations:
+            self._state = "exhausted"
+        return self._state == "running"
+
+    def _evaluate(self, n: int) -> None:
+        self._n = n
+        self._verdicts = [
+            judge(assessment, precision, n, self.spec.min_observations)
+            for assessment, precision in zip(self._driver.assess(n), self._precisions, strict=True)
+        ]
+
+    def _record(self) -> None:
+        for target, verdict in enumerate(self._verdicts):
+            self.checks[target, self._n] = Check(
+                n=self._n,
+                estimate=verdict.estimate,
+                lower=verdict.lower,
+                upper=verdict.upper,
+                half_width=verdict.half_width,
+                target_half_width=verdict.tolerance,
+                n_warmup=verdict.n_warmup,
+            )

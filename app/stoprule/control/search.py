@@ -1,0 +1,81 @@
+"""Feeds rows to a recursion, which names the points to sample."""
+
+from typing import Any, cast
+
+from stoprule.control.driver import Judge
+from stoprule.control.spec import Spec
+from stoprule.control.status import Next, StreamStatus, Summary
+from stoprule.control.streams import Stream, Streams
+from stoprule.errors import InvalidBatch, StaleIteration
+from stoprule.problem.assessment import Assessment
+from stoprule.rules.base import Recursion
+from stoprule.stats.types import Array, State
+
+
+class Search:
+    """The driver of a root or minimizer. It keeps its part of `state` current."""
+
+    def __init__(self, spec: Spec, state: State, streams: Streams) -> None:
+        self._budget, self._streams = spec.max_observations, streams
+        self._rule = cast(Recursion[Any], spec.plans[0].rule)
+        if not state:
+            state["memory"] = self._rule.start()
+        self._memory: State = state["memory"]
+
+    @property
+    def width(self) -> int:
+        return self._rule.request(self._memory).width
+
+    def admit(self, values: Array, iteration: int | None) -> Array:
+        wanted = self.next()
+        if iteration is None:
+            raise InvalidBatch(f"iteration: name the one in `next`, now {wanted.iteration}.")
+        if iteration != wanted.iteration:
+            raise StaleIteration(
+                f"The batch is for iteration {iteration}, but the session is at "
+                f"{wanted.iteration}. Sample the points in `next`.",
+                wanted.model_dump(),
+            )
+        width = self.width
+        if values.size % width or (values.ndim == 2 and values.size and values.shape[1] != width):
+            raise InvalidBatch(
+                f"values: each row must hold {width}, the output at each point of `next` in order."
+            )
+        return values.reshape(-1, width)
+
+    def feed(self, stream: Stream, rows: Array, received: int, judge: Judge) -> None:
+        stream.received += len(rows)
+        allowed = rows if self._budget is None else rows[: self._budget - received]
+        taken = self._rule.feed(self._memory, allowed)
+        running = taken is None or judge(received + taken)
+        if running and received + len(allowed) == self._budget:
+            judge(received + len(allowed))
+
+    def glances(self, received: int) -> bool:
+        return False
+
+    def checkpoint_after(self, n: int) -> int:
+        return n + 1
+
+    def assess(self, n: int) -> list[Assessment]:
+        return [self._rule.assess(self._memory)]
+
+    def summary(self, target: int) -> Summary:
+        return Summary()
+
+    def next(self) -> Next:
+        request = self._rule.request(self._memory)
+        return Next(
+            iteration=request.iteration,
+            points=request.points.tolist(),
+            replications=request.replications,
+        )
+
+    def streams(self, target: int) -> list[StreamStatus]:
+        return [
+            StreamStatus(name=stream.name, received=stream.received, n_warmup=0, mean=None)
+            for stream in self._streams.all()
+        ]
+
+    def path(self, target: int, stream: str | None) -> None:
+        return None

@@ -1,0 +1,217 @@
+"""The spec: what a session estimates, how, and how precisely."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PrivateAttr, StrictBool, ValidationError, model_validator
+
+from stoprule import limits
+from stoprule.control.choices import AnyEstimand, AnyMethod
+from stoprule.control.explain import explain
+from stoprule.control.plan import Plan, find_columns
+from stoprule.errors import InvalidSpec
+from stoprule.problem.fields import Count, Model, Name, Sampling, Text
+from stoprule.problem.goal import Goal
+from stoprule.problem.means import Mean
+from stoprule.problem.precision import Precision
+from stoprule.rules.base import Auto, Recursion, SamplingRule
+from stoprule.rules.registry import find_rule
+
+__all__ = ["Reopen", "Spec", "Target", "explain", "parse_reopen", "parse_spec"]
+
+Names = Annotated[list[Name], Field(min_length=1, max_length=limits.MAX_COLUMNS)]
+Budget = Annotated[Count, Field(ge=1)]
+
+
+class Target(Model):
+    """One of several quantities. Its estimand, method and confidence default to the spec's."""
+
+    name: Name | None = None
+    """By default its column's name, or else its estimand's."""
+    column: Name | Names | None = None
+    """The column that it reads, or the columns if one observation of it is a row."""
+    estimand: AnyEstimand = Field(default_factory=Mean)
+    method: AnyMethod = Field(default_factory=Auto)
+    precision: Precision | None = None
+    """Without one the target is only monitored."""
+
+
+class Spec(Model):
+    """A session's question. Every field has a default."""
+
+    name: Text | None = None
+    estimand: AnyEstimand = Field(default_factory=Mean)
+    sampling: Sampling = "steady_state"
+    method: AnyMethod = Field(default_factory=Auto)
+    precision: Precision | None = None
+    """Without a target in it the session only monitors."""
+    warmup: Literal["auto"] | Count = "auto"
+    """How many observations of each stream to discard. `auto` cuts steady-state runs only."""
+    min_observations: Count = 0
+    max_observations: Budget | None = None
+    tags: Annotated[dict[Name, Text], Field(max_length=limits.MAX_TAGS)] = Field(default={})
+    columns: Names | None = None
+    """The names of the values in a row."""
+    targets: Annotated[list[Target], Field(min_length=1, max_length=limits.MAX_TARGETS)] | None = (
+        None
+    )
+    simultaneous: StrictBool = True
+    """Whether the confidence holds for all targets together."""
+
+    _plans: list[Plan] = PrivateAttr()
+
+    @property
+    def plans(self) -> list[Plan]:
+        """The targets, resolved. A plain spec has one."""
+        return self._plans
+
+    @property
+    def width(self) -> int | None:
+        """The values in a row; None if that depends on the points that a recursion names."""
+        if isinstance(self.plans[0].rule, Recursion):
+            return None
+        return len(self.columns or self.plans[0].columns)
+
+    def target_index(self, name: str | None) -> int:
+        """The place of the target so named; of the first, for None."""
+        names = [plan.name for plan in self.plans]
+        if name is not None and name not in names:
+            raise InvalidSpec(f"target: {name!r} is not one of {names}")
+        return 0 if name is None else names.index(name)
+
+    @model_validator(mode="after")
+    def _resolve(self) -> Self:
+        self.precision = self.precision or Precision()
+        if self.columns and len(set(self.columns)) < len(self.columns):
+            raise ValueError("columns: each name must be different")
+        if self.targets and self.precision.stops:
+            raise ValueError("precision: with targets, give each target its own")
+        plain = Target.model_construct(
+            name=self.estimand.type,
+            estimand=self.estimand,
+            method=self.method,
+            precision=self.precision,
+        )
+        if self.targets:
+            self.targets = self._filled(self.targets, self.precision)
+        targets = self.targets or [plain]
+        self._plans = []
+        for index, target in enumerate(targets):
+            try:
+                self._plans.append(self._plan(target, targets))
+            except ValueError as error:
+                place = f"targets[{index}]: " if self.targets else ""
+                raise ValueError(f"{place}{error}") from None
+        self._check_plans()
+        self._check_budget()
+        return self
+
+    def _filled(self, targets: list[Target], shared: Precision) -> list[Target]:
+        filled = []
+        names = {target.name for target in targets}
+        for number, target in enumerate(targets, start=1):
+            target = target.model_copy()
+            for key in {"estimand", "method"} - target.model_fields_set:
+                setattr(target, key, getattr(self, key))
+            target.precision = _inherit(target.precision or Precision(), shared)
+            if target.name is None:
+                name = target.column if isinstance(target.column, str) else target.estimand.type
+                target.name = f"{name[:190]}_{number}" if name in names else name
+                names.add(target.name)
+            filled.append(target)
+        return filled
+
+    def _plan(self, target: Target, targets: list[Target]) -> Plan:
+        precision = target.precision or Precision()
+        rule = find_rule(
+            target.method.name, target.estimand.type, self.sampling, risk=precision.weighs_risk
+        )
+        estimand = target.estimand.under(self.sampling)
+        columns = find_columns(estimand, target.column, self.columns)
+        # Bonferroni's bound, over the targets that decide the stop, or over all if none does.
+        deciding = sum(bool(other.precision and other.precision.stops) for other in targets)
+        family = (deciding if precision.stops else 1) if deciding else len(targets)
+        confidence = precision.confidence
+        if self.simultaneous and family > 1:
+            confidence = 1 - (1 - confidence) / family
+        find_warmup = self.warmup == "auto" and self.sampling == "steady_state"
+        goal = Goal(estimand, self.sampling, precision, confidence, find_warmup, len(columns))
+        return Plan(str(target.name), rule(target.method, goal), columns)
+
+    def _check_plans(self) -> None:
+        plans = self._plans
+        if len({plan.name for plan in plans}) < len(plans):
+            raise ValueError("targets: each name must be different")
+        if self.columns is None and len({len(plan.columns) for plan in plans}) > 1:
+            raise ValueError("columns: these targets read different rows, so name the columns")
+        if any(isinstance(plan.rule, Recursion) for plan in plans):
+            if self.targets or self.columns:
+                raise ValueError("a root or minimizer stands alone: drop targets and columns")
+            if self.warmup not in ("auto", 0):
+                raise ValueError("warmup: a root or minimizer discards nothing")
+
+    def _check_budget(self) -> None:
+        rules = [plan.rule for plan in self._plans]
+        if any(isinstance(rule, SamplingRule) and rule.keeps_observations for rule in rules):
+            self.max_observations = self.max_observations or limits.MAX_KEPT_OBSERVATIONS
+            if self.max_observations > limits.MAX_KEPT_OBSERVATIONS:
+                raise ValueError(
+                    "max_observations: a session that keeps its observations takes at most "
+                    f"{limits.MAX_KEPT_OBSERVATIONS:,}"
+                )
+        if self.max_observations is None:
+            return
+        if self.min_observations > self.max_observations:
+            raise ValueError("min_observations: must not exceed max_observations")
+        if self.warmup != "auto" and self.warmup >= self.max_observations:
+            raise ValueError("warmup: must be less than max_observations")
+
+
+class Reopen(Model):
+    """What changes as a session goes on. A precision that gives no confidence keeps the old one."""
+
+    precision: Precision | None = None
+    """With several targets, it replaces the precision of each that has one."""
+    max_observations: Budget | None = None
+    """Null lifts the budget; left out, the budget stays."""
+    targets: Annotated[dict[Name, Precision], Field(max_length=limits.MAX_TARGETS)] = Field(
+        default={}
+    )
+    """New precisions, by target name."""
+
+    def applied_to(self, spec: Spec) -> Spec:
+        """The spec with these changes."""
+        fields = spec.model_dump()
+        old = [plan.rule.goal.precision for plan in spec.plans]
+        new = {spec.target_index(name): precision for name, precision in self.targets.items()}
+        if self.precision is not None:
+            deciding = [index for index, precision in enumerate(old) if precision.stops]
+            new = dict.fromkeys(deciding or range(len(old)), self.precision) | new
+        for index, precision in new.items():
+            holder = fields["targets"][index] if spec.targets else fields
+            holder["precision"] = _inherit(precision, old[index])
+        if "max_observations" in self.model_fields_set:
+            fields["max_observations"] = self.max_observations
+        return parse_spec(fields)
+
+
+def _inherit(precision: Precision, source: Precision) -> Precision:
+    if "confidence" in precision.model_fields_set:
+        return precision
+    return precision.model_copy(update={"confidence": source.confidence})
+
+
+def parse_spec(fields: Mapping[str, Any]) -> Spec:
+    """A spec from its fields. Raises InvalidSpec."""
+    try:
+        return Spec.model_validate(fields)
+    except ValidationError as error:
+        raise InvalidSpec(explain(error)) from None
+
+
+def parse_reopen(fields: Mapping[str, Any]) -> Reopen:
+    """The changes of a reopening from their fields. Raises InvalidSpec."""
+    try:
+        return Reopen.model_validate(fields)
+    except ValidationError as error:
+        raise InvalidSpec(explain(error)) from None

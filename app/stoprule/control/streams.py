@@ -1,0 +1,126 @@
+"""A session's streams: their offsets, and loading each only when it is needed."""
+
+from dataclasses import dataclass, field
+
+import xxhash
+
+from stoprule import limits
+from stoprule.control.archive import Archive
+from stoprule.errors import InvalidBatch, OffsetConflict
+from stoprule.problem.fields import storable
+from stoprule.stats.cells import CellPath
+from stoprule.stats.opening import Opening
+from stoprule.stats.types import Array, State
+
+DEFAULT = "default"
+RECENT = 64
+"""How many of a stream's latest batches are recognised when they come again."""
+
+
+@dataclass(slots=True)
+class Stream:
+    """One run of the model."""
+
+    name: str
+    received: int = 0
+    recent: list[str] = field(default_factory=list)
+    """Digests of the latest batches, each with its offset."""
+    paths: list[CellPath] = field(default_factory=list)
+    openings: list[Opening] = field(default_factory=list)
+    pending: dict[int, Array] = field(default_factory=dict)
+    """By column, kept observations that do not yet fill a chunk."""
+
+    def has_seen(self, values: Array, offset: int | None) -> bool:
+        """Whether these values came at this offset in a recent batch."""
+        before = offset is not None and offset < self.received
+        return before and _digest(values, offset or 0) in self.recent
+
+    def expect(self, offset: int | None) -> None:
+        """Raise OffsetConflict unless a batch at this offset starts at the stream's end."""
+        if offset is not None and offset != self.received:
+            raise OffsetConflict(
+                f"The batch has offset {offset}, but stream {self.name!r} holds {self.received} "
+                f"observations and it repeats no recent batch. Send from offset {self.received}.",
+                self.received,
+            )
+
+    def note(self, values: Array) -> None:
+        """Remember a batch that starts at the stream's end."""
+        self.recent = [*self.recent[1 - RECENT :], _digest(values, self.received)]
+
+    def to_state(self) -> State:
+        return {
+            "received": self.received,
+            "recent": self.recent,
+            "paths": [path.to_state() for path in self.paths],
+            "openings": [opening.to_state() for opening in self.openings],
+            "pending": {str(column): values for column, values in self.pending.items()},
+        }
+
+    @classmethod
+    def from_state(cls, name: str, state: State) -> "Stream":
+        return cls(
+            name,
+            state["received"],
+            state["recent"],
+            [CellPath.from_state(path) for path in state["paths"]],
+            [Opening.from_state(opening) for opening in state["openings"]],
+            {int(column): values for column, values in state["pending"].items()},
+        )
+
+
+def _digest(values: Array, offset: int) -> str:
+    return xxhash.xxh3_64_hexdigest(values.data, seed=offset)
+
+
+class Streams:
+    """The streams in memory, in front of those in the archive."""
+
+    def __init__(self, count: int, archive: Archive | None) -> None:
+        self.count = count
+        self._archive = archive
+        self._loaded: dict[str, Stream] = {}
+        self._touched: set[str] = set()
+
+    def get(self, name: str | None) -> Stream:
+        """The stream so named; if there is none, an empty one that `touch` would add."""
+        name = _checked(DEFAULT if name is None else name)
+        if name not in self._loaded and self._archive and len(self._loaded) < self.count:
+            state = self._archive.stream(name)
+            if state is not None:
+                self._loaded[name] = Stream.from_state(name, state)
+        return self._loaded.get(name) or Stream(name)
+
+    def all(self) -> list[Stream]:
+        """Every stream, in order of name."""
+        if self._archive and len(self._loaded) < self.count:
+            for name, state in self._archive.streams():
+                if name not in self._loaded:
+                    self._loaded[name] = Stream.from_state(name, state)
+        return [self._loaded[name] for name in sorted(self._loaded)]
+
+    def touch(self, stream: Stream) -> None:
+        """Mark a stream as about to change."""
+        if stream.name not in self._loaded:
+            if self.count >= limits.MAX_STREAMS:
+                raise InvalidBatch(
+                    f"stream: a session takes at most {limits.MAX_STREAMS:,} streams. "
+                    "Send several replications on one stream."
+                )
+            self._loaded[stream.name] = stream
+            self.count += 1
+        self._touched.add(stream.name)
+
+    def take_touched(self) -> dict[str, State]:
+        states = {name: self._loaded[name].to_state() for name in sorted(self._touched)}
+        self._touched.clear()
+        return states
+
+
+def _checked(name: str) -> str:
+    if not isinstance(name, str) or not 0 < len(name) <= limits.MAX_NAME_LENGTH:
+        raise InvalidBatch(f"stream: must be text of 1 to {limits.MAX_NAME_LENGTH} characters.")
+    try:
+        return storable(name)
+    except ValueError as error:
+        raise InvalidBatch(f"stream: {error}.") from None

@@ -1,0 +1,75 @@
+"""Estimands that are a mean, or a ratio of two means."""
+
+import math
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from stoprule import limits
+from stoprule.problem.estimand import Estimand, Smooth, refuse
+from stoprule.problem.fields import Sampling
+from stoprule.stats.types import Array
+
+
+class Mean(Smooth):
+    """The expected value of an observation."""
+
+    type: Literal["mean"] = "mean"
+
+    def under(self, sampling: Sampling) -> Estimand:
+        return _Cycles() if sampling == "regenerative" else self
+
+    def value(self, means: Array) -> float:
+        return float(means[0])
+
+    def slopes(self, means: Array, scales: Array) -> Array:
+        return scales
+
+
+class _Quotient(Smooth):
+    def value(self, means: Array) -> float:
+        return float(means[0]) / float(means[1]) if means[1] else math.nan
+
+    def slopes(self, means: Array, scales: Array) -> Array:
+        top, bottom = (float(scale) / float(means[1]) for scale in scales)
+        return np.array([top, -self.value(means) * bottom])
+
+
+class Ratio(_Quotient):
+    """The mean of the numerators over the mean of the denominators."""
+
+    type: Literal["ratio"] = "ratio"
+    row: ClassVar = ("numerator", "denominator")
+
+
+class TimeAverage(_Quotient):
+    """The long-run average of a value that holds for a duration."""
+
+    type: Literal["time_average"] = "time_average"
+    row: ClassVar = ("value", "duration")
+
+    def check(self, rows: Array) -> None:
+        refuse(rows[:, 1] < 0, rows[:, 1], "a duration cannot be negative")
+        with np.errstate(over="ignore"):
+            huge = abs(rows[:, 0] * rows[:, 1]) > limits.MAX_MAGNITUDE
+        refuse(huge, rows[:, 0], "times its duration it is past 1e300, so change the units")
+
+    def features(self, rows: Array) -> Array:
+        return np.column_stack([rows[:, 0] * rows[:, 1], rows[:, 1]])
+
+
+class _Cycles(_Quotient):
+    """The steady-state mean of a regenerative process: reward over length, per cycle."""
+
+    type: Literal["mean"] = "mean"
+    row: ClassVar = ("reward", "length")
+
+    def check(self, rows: Array) -> None:
+        refuse(rows[:, 1] <= 0, rows[:, 1], "a cycle's length must be positive")
+
+
+STEADY_ESTIMANDS: tuple[type[Smooth], ...] = (Mean, TimeAverage, Ratio)
+"""What a rule for a steady-state mean can serve, through the delta method."""
+
+INDEPENDENT_ESTIMANDS: tuple[type[Smooth], ...] = (Mean, TimeAverage, Ratio)
+"""The same for a rule on independent rows."""

@@ -1,0 +1,51 @@
+"""What the rules for a mean, or a smooth function of means, have in common."""
+
+import math
+from abc import abstractmethod
+from typing import cast
+
+import numpy as np
+
+from stoprule.problem.assessment import NO_VARIATION, UNDEFINED, Assessment, too_few
+from stoprule.problem.estimand import Smooth
+from stoprule.problem.evidence import Evidence
+from stoprule.problem.pool import Pool, pool_of, warming_up
+from stoprule.rules.base import M, SamplingRule
+from stoprule.stats.dependence import is_correlated
+from stoprule.stats.series import Series
+
+
+class SmoothRule(SamplingRule[M]):
+    """Reduces the estimand to the mean of one series by the delta method, then calls `interval`."""
+
+    @abstractmethod
+    def interval(self, series: Series) -> Assessment:
+        """The half-width, and any hold, for the mean of a series that has varied."""
+
+    def assess(self, evidence: Evidence) -> Assessment:
+        pool = pool_of(evidence, self.goal)
+        return warming_up(evidence) if pool is None else pool.mark(self.assess_pool(pool))
+
+    def assess_pool(self, pool: Pool) -> Assessment:
+        estimand = cast(Smooth, self.goal.estimand)
+        means = pool.cells.means
+        estimate = estimand.value(means)
+        if not math.isfinite(estimate):
+            return Assessment(hold=UNDEFINED)
+        if pool.n < 2:
+            return Assessment(estimate, hold=too_few(pool.n, max(2, self.grid.first_stop)))
+        slopes = estimand.slopes(means, pool.cells.scale)
+        if not np.isfinite(slopes).all():
+            return Assessment(estimate, hold=UNDEFINED)
+        series = pool.series(slopes)
+        if series.variance is None and abs(series.residuals).max() <= 1e-13 * series.counts[0]:
+            return Assessment(estimate, hold=NO_VARIATION)
+
+        assessment = self.interval(series)
+        assessment.estimate = estimate
+        if self.goal.sampling != "steady_state" and is_correlated(series):
+            assessment.warnings["correlated_observations"] = (
+                f"Successive observations have a correlation of {series.lag_one:.2f}, though they "
+                'were declared independent. If they come from one run, use "steady_state" sampling.'
+            )
+        return assessment

@@ -1,0 +1,212 @@
+"""The path of partial sums, kept in a bounded number of cells."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from stoprule.stats.scale import SMALLEST, scale_for
+from stoprule.stats.types import Array, State
+
+CELLS = 256
+"""A long path has from CELLS to 2 * CELLS - 1 full cells; a short one has a cell a row."""
+
+_BLOCK = 256
+_SLICE = 1 << 15  # rows folded at once, so that every pass over them stays in the cache
+
+
+@dataclass(frozen=True, slots=True)
+class Cells:
+    """Consecutive stretches of a run: the sums of z and z² in each, z = (x - shift) / scale."""
+
+    counts: Array  # (cells,)
+    sums: Array  # (columns, cells)
+    squares: Array  # (columns, cells)
+    shift: Array  # (columns,)
+    scale: Array  # (columns,)
+
+    @property
+    def n(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def means(self) -> Array:
+        """The columns' means, in the data's units."""
+        means: Array = self.shift + self.scale * (self.sums.sum(axis=1) / self.counts.sum())
+        return means
+
+    def after(self, cell: int) -> "Cells":
+        """The cells from number `cell` on."""
+        return Cells(
+            self.counts[cell:], self.sums[:, cell:], self.squares[:, cell:], self.shift, self.scale
+        )
+
+    def rebased(self, shift: Array, scale: Array) -> "Cells":
+        """The same cells about another shift and scale."""
+        factor = (self.scale / scale)[:, None]
+        step = ((self.shift - shift) / scale)[:, None]
+        sums = factor * self.sums
+        squares = factor**2 * self.squares + 2 * step * sums + step**2 * self.counts
+        return Cells(self.counts, sums + step * self.counts, squares, shift, scale)
+
+    def regrouped(self, size: float) -> "Cells":
+        """Neighbours merged into cells of about `size` observations."""
+        group = (np.cumsum(self.counts) - self.counts / 2) // size
+        starts = np.flatnonzero(np.diff(group, prepend=-1))
+        return Cells(
+            np.add.reduceat(self.counts, starts),
+            np.add.reduceat(self.sums, starts, axis=1),
+            np.add.reduceat(self.squares, starts, axis=1),
+            self.shift,
+            self.scale,
+        )
+
+
+def join(parts: list[Cells]) -> Cells:
+    """Several runs end to end, in cells of about equal size and no more than one path has."""
+    if len(parts) == 1:
+        return parts[0]
+    shift = parts[0].shift
+    reach = np.max([np.maximum(part.scale / 2, abs(part.shift - shift)) for part in parts], axis=0)
+    scale = scale_for(reach)
+    parts = [part.rebased(shift, scale) for part in parts]
+    whole = Cells(
+        np.concatenate([part.counts for part in parts]),
+        np.concatenate([part.sums for part in parts], axis=1),
+        np.concatenate([part.squares for part in parts], axis=1),
+        shift,
+        scale,
+    )
+    return whole.regrouped(max(whole.counts.max(), cell_width(whole.n)))
+
+
+def cell_width(n: int) -> int:
+    """The observations in each full cell of a path of n."""
+    return 1 << max(0, n.bit_length() - CELLS.bit_length())
+
+
+class CellPath:
+    """Equal cells over a stream of rows; neighbours merge whenever the cells run out.
+
+    Rows are summed in blocks whose bounds depend on the count alone, and the rows past the last
+    full block wait in a tail. So the path is the same to the last bit however it was fed.
+
+    With `products` it also keeps the whole run's sums of z_t z_t' and z_t z_(t-1)'.
+    """
+
+    def __init__(self, columns: int, *, products: bool = False) -> None:
+        self.n = 0
+        self._shift = np.zeros(columns)
+        self._scale = np.full(columns, SMALLEST)
+        self._moments = np.zeros((2, columns, 2 * CELLS))
+        self._tail: Array = np.empty((columns, 0))  # x - shift
+        self._products = np.zeros((2, columns, columns)) if products else None
+        self._previous = np.zeros(columns)  # x - shift, of the last row before the tail
+
+    def add(self, rows: Array) -> None:
+        """Append rows, of shape (n, columns)."""
+        if self.n == 0 and len(rows):
+            self._shift = rows[0].copy()
+        while len(rows):
+            width = cell_width(self.n)
+            room = 2 * CELLS * width - self.n
+            self._fold(rows[: min(room, _SLICE)], width)
+            rows = rows[min(room, _SLICE) :]
+            if self.n == 2 * CELLS * width:
+                self._moments[..., :CELLS] = self._moments[..., 0::2] + self._moments[..., 1::2]
+                self._moments[..., CELLS:] = 0
+
+    def cells(self) -> Cells:
+        """The path so far. The last cell may be short."""
+        width = cell_width(self.n)
+        used = -(-self.n // width)
+        counts = np.full(used, float(width))
+        counts[-1:] = self.n - (used - 1) * width
+        sums, squares = self._moments[..., :used].copy()
+        if self._tail.size:
+            z = self._tail / self._scale[:, None]
+            sums[:, -1] += z.sum(axis=1)
+            squares[:, -1] += (z * z).sum(axis=1)
+        return Cells(counts, sums, squares, self._shift, self._scale)
+
+    def scatter(self) -> tuple[Array, Array] | None:
+        """Sums of d_t d_t' and d_t d_(t-1)', d being z less its mean; None without `products`."""
+        if self._products is None:
+            return None
+        z = np.column_stack([self._previous, self._tail]) / self._scale[:, None]
+        total = self._moments[0].sum(axis=1) + z[:, 1:].sum(axis=1)
+        mean = total / self.n
+        centre = total[:, None] * mean
+        same = self._products[0] + z[:, 1:] @ z[:, 1:].T - centre
+        # The first z is 0, so only the last row needs an end correction.
+        lagged = self._products[1] + z[:, 1:] @ z[:, :-1].T - centre
+        return same, lagged + mean[:, None] * (z[:, -1] - mean)
+
+    def _fold(self, rows: Array, width: int) -> None:
+        waiting = self._tail.shape[1]
+        data = np.empty((len(self._shift), waiting + len(rows)))
+        data[:, :waiting] = self._tail
+        np.subtract(rows.T, self._shift[:, None], out=data[:, waiting:])
+        peak = np.maximum(data.max(axis=1), -data.min(axis=1))
+        if (peak >= self._scale).any():
+            self._widen(np.maximum(self._scale, scale_for(peak)))
+
+        block = min(width, _BLOCK)
+        blocks = data.shape[1] // block
+        start = self.n - waiting
+        self.n += len(rows)
+        self._tail = data[:, blocks * block :].copy()
+        if blocks == 0:
+            return
+        z = data[:, : blocks * block]
+        last = z[:, -1].copy()
+        z *= (1 / self._scale)[:, None]
+        if self._products is not None:
+            self._products = self._with_products(self._products, z, block)
+        self._previous = last
+        z = z.reshape(len(z), blocks, block)
+        sums, squares = np.einsum("cbi->cb", z), np.einsum("cbi,cbi->cb", z, z)
+        cell = np.arange(start, start + blocks * block, block) // width
+        for column in range(len(z)):
+            np.add.at(self._moments[0, column], cell, sums[column])
+            np.add.at(self._moments[1, column], cell, squares[column])
+
+    def _with_products(self, products: Array, z: Array, block: int) -> Array:
+        columns = len(z)
+        before = np.column_stack([self._previous / self._scale, z[:, :-1]])
+        now = z.reshape(columns, -1, block)
+        terms = np.empty((now.shape[1] + 1, 2, columns, columns))
+        terms[0] = products
+        terms[1:, 0] = np.einsum("cbi,dbi->bcd", now, now)
+        terms[1:, 1] = np.einsum("cbi,dbi->bcd", now, before.reshape(now.shape))
+        total: Array = np.add.accumulate(terms)[-1].copy()  # in order, unlike `sum`
+        return total
+
+    def _widen(self, scale: Array) -> None:
+        factor = self._scale / scale
+        self._moments[0] *= factor[:, None]
+        self._moments[1] *= (factor**2)[:, None]
+        if self._products is not None:
+            self._products = self._products * factor[:, None] * factor
+        self._scale = scale
+
+    def to_state(self) -> State:
+        return {
+            "n": self.n,
+            "shift": self._shift,
+            "scale": self._scale,
+            "moments": self._moments[..., : -(-self.n // cell_width(self.n))].copy(),
+            "tail": self._tail,
+            "products": self._products,
+            "previous": self._previous,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        path = cls(len(state["shift"]))
+        path.n = state["n"]
+        path._shift, path._scale = state["shift"], state["scale"]
+        path._moments[..., : state["moments"].shape[-1]] = state["moments"]
+        path._tail, path._previous = state["tail"], state["previous"]
+        path._products = state["products"]
+        return path

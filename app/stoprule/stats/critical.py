@@ -1,0 +1,13 @@
+"""Fixed-sample critical values."""
+
+from scipy import special
+
+
+def normal(confidence: float) -> float:
+    """z with P(|Z| <= z) = confidence."""
+    return -float(special.ndtri((1 - confidence) / 2))
+
+
+def student(confidence: float, freedom: float) -> float:
+    """t with P(|T| <= t) = confidence, at that many degrees of freedom."""
+    return -float(special.stdtrit(freedom, (1 - confidence) / 2))

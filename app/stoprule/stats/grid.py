@@ -1,0 +1,40 @@
+"""Checkpoints: the observation counts at which a rule is evaluated."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+
+FINE = tuple(range(32, 64))
+"""32 checkpoints a doubling, at most 3.2% apart."""
+
+COARSE = (32, 35, 38, 41, 44, 48, 52, 56, 60)
+"""9 a doubling, at most 9.4% apart, for rules that read every observation again."""
+
+_SPARSE = (32, 48)
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    """Checkpoints at `marks` times each power of two, with a different start for small counts."""
+
+    marks: tuple[int, ...] = FINE
+    every_until: int = 0
+    """Each observation up to this count is a checkpoint."""
+    first_stop: int = 0
+    """No stop is allowed below this count, so two checkpoints a doubling serve the history."""
+
+    def after(self, n: int) -> int:
+        """The first checkpoint past n."""
+        if n < self.first_stop:
+            return min(_next_mark(n, _SPARSE), self.first_stop)
+        return n + 1 if n < self.every_until else _next_mark(n, self.marks)
+
+
+def _next_mark(n: int, marks: tuple[int, ...]) -> int:
+    octave = 1 << max(0, n.bit_length() - 1)
+    index = bisect_right(marks, n * 32 // octave)
+    mark = marks[index] if index < len(marks) else 64
+    return max(n + 1, -(-mark * octave // 32))
+
+
+STEADY = Grid(first_stop=1024)
+INDEPENDENT = Grid(every_until=256)
