@@ -1,0 +1,118 @@
+"""Which columns are read, and which rows are kept."""
+
+import unicodedata
+from decimal import Decimal, InvalidOperation
+
+from stoprule.tables.headers import Header
+from stoprule.tables.notes import Notes
+from stoprule.tables.numbers import plain
+from stoprule.tables.options import ReadOptions, TableError, quote
+
+LISTED = 40
+
+
+class NoSuchColumn(TableError):
+    """The table lacks a column that was asked for."""
+
+
+def _folded(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+class Columns:
+    """A table's columns. `possible` are those that may hold the observations."""
+
+    def __init__(self, header: Header, width: int, possible: list[int]) -> None:
+        self._header = header
+        self._names = header.names or [""] * width
+        self._width = width
+        has_row_names = width > 1 and not self._names[0] and all(self._names[1:])
+        self._possible = [i for i in possible if i or not has_row_names] or possible
+
+    def label(self, column: int) -> str:
+        name = self._names[column]
+        return f"{column + 1} ({quote(name)})" if name else str(column + 1)
+
+    def listing(self, columns: list[int]) -> str:
+        more = f" and {len(columns) - LISTED:,} more" if len(columns) > LISTED else ""
+        return ", ".join(map(self.label, columns[:LISTED])) + more
+
+    def choose(self, options: ReadOptions, place: str) -> list[int]:
+        """The columns that were asked for, or else the only ones that could be meant."""
+        if options.columns and (self._header or not options.names_optional):
+            return [self.find(column) for column in options.columns]
+        filters = {self.find(column) for column, _ in options.where}
+        possible = [i for i in self._possible if i not in filters] or self._possible
+        if len(possible) == options.width:
+            return possible
+        needed = "one is" if options.width == 1 else f"{options.width} are"
+        noun = "column" if len(possible) == 1 else "columns"
+        raise TableError(
+            f"{place} has numbers in {noun} {self.listing(possible)}, and {needed} needed.",
+            "Choose with --column." if len(possible) > options.width else "",
+        )
+
+    def find(self, wanted: str) -> int:
+        """A column by its number from 1, its name, or its name in another case."""
+        if wanted.isascii() and wanted.isdigit() and 1 <= int(wanted[:18]) <= self._width:
+            return int(wanted) - 1
+        for form in (str, _folded):
+            for names in (self._names, *self._header.rows):
+                found = [i for i, name in enumerate(names) if name and form(name) == form(wanted)]
+                if len(found) == 1:
+                    return found[0]
+                if found:
+                    raise TableError(
+                        f"Columns {self.listing(found)} have the same name.",
+                        "Choose one by its number.",
+                    )
+        if self._header:
+            known = f"The columns are {self.listing(list(range(self._width)))}."
+        else:
+            known = f"No header has one name for each of the {self._width} in a row."
+        raise NoSuchColumn(f"There is no column {quote(wanted)}. {known}")
+
+    def remark(self, chosen: list[int], notes: Notes) -> None:
+        noun = "column" if len(chosen) == 1 else "columns"
+        notes.remark("columns", f"Using {noun} {self.listing(chosen)}.")
+
+
+class Filter:
+    """Keeps the rows whose cell equals one of some values, as text or as a number."""
+
+    def __init__(self, column: int, values: list[str], notes: Notes) -> None:
+        self.column = column
+        self.seen: dict[str, None] = {}  # a few of the values that did not match
+        self._texts = {unicodedata.normalize("NFC", value.strip()) for value in values}
+        self._near = {_folded(value).rstrip(".") for value in values}
+        self._numbers = {_exact(value, ".") for value in self._texts} - {None}
+        self._notes = notes
+
+    def keeps(self, cell: str, mark: str | None) -> bool:
+        if unicodedata.normalize("NFC", cell) in self._texts:
+            return True
+        if self._numbers and _exact(cell, mark or ".") in self._numbers:
+            return True
+        if len(self.seen) < 10:
+            self.seen[cell] = None
+        if _folded(cell).rstrip(".") in self._near:
+            message = f"--where left out rows with {quote(cell)}, which nearly matches."
+            self._notes.warn("near_match", message)
+        return False
+
+
+def _exact(cell: str, mark: str) -> Decimal | None:
+    """Not a float, in which two long seeds may be equal."""
+    text = plain(cell, mark) or plain(cell, "," if mark == "." else ".")
+    try:
+        return Decimal(text) if text else None
+    except InvalidOperation:
+        return None
+
+
+def make_filters(columns: Columns, options: ReadOptions, notes: Notes) -> list[Filter]:
+    """Conditions on one column are alternatives; those on different columns must all hold."""
+    values: dict[int, list[str]] = {}
+    for column, value in options.where:
+        values.setdefault(columns.find(column), []).append(value)
+    return [Filter(column, wanted, notes) for column, wanted in values.items()]

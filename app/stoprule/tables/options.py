@@ -1,0 +1,48 @@
+"""What the reader is told, what it gives, and how it refuses."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stoprule.errors import InvalidBatch
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Whatever is None is found from the input, or refused if the input leaves it open."""
+
+    width: int = 1
+    columns: tuple[str, ...] = ()  # `width` names or numbers from 1; or none
+    names_optional: bool = False  # a table with no header may hold `columns` in order
+    where: tuple[tuple[str, str], ...] = ()
+    delimiter: str | None = None  # " " stands for any run of spaces and tabs
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    table: int | Literal["all"] | None = None
+    skip_lines: int = 0
+    skip_missing: bool = False
+    skip_text: bool = False
+
+
+class Rows(NamedTuple):
+    """Observations, one a row, and the line that each came from."""
+
+    values: NDArray[np.float64]
+    lines: NDArray[np.int64]
+
+
+class TableError(InvalidBatch):
+    """The input cannot be read as it stands. The advice names command-line flags."""
+
+    def __init__(self, problem: str, advice: str = "") -> None:
+        super().__init__(f"{problem} {advice}".rstrip())
+        self.problem = problem
+        self.advice = advice
+
+
+def quote(text: str, limit: int = 60) -> str:
+    """A short, printable excerpt of the input, for a message."""
+    text = text.strip()
+    return repr(text if len(text) <= limit else text[: limit - 3] + "...")

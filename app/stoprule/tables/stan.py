@@ -1,0 +1,34 @@
+"""Stan's CSV files may begin with warm-up rows, which are not draws."""
+
+import re
+from dataclasses import dataclass
+
+END_OF_WARMUP = "# Adaptation terminated"
+
+_SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\w{1,18})\b")
+_TRUE = ("1", "true")
+
+
+@dataclass
+class Warmup:
+    """The warm-up rows still to come: so many, or if None all up to `END_OF_WARMUP`."""
+
+    rows: int | None
+
+
+def find_warmup(lines: list[str], start: int) -> Warmup | None:
+    """What the comments around a table that begins at `lines[start]` say of its first rows."""
+    if any(line.startswith(END_OF_WARMUP) for line in lines[start:]):
+        return Warmup(None)
+    settings = {match[1]: match[2] for match in map(_SETTING.match, lines[:start]) if match}
+    if (
+        settings.get("save_warmup") not in _TRUE
+        or settings.get("algorithm") == "fixed_param"
+        or any(line.startswith(END_OF_WARMUP) for line in lines[:start])
+    ):
+        return None
+    count, thin = settings.get("num_warmup", settings.get("warmup", "")), settings.get("thin", "1")
+    adapts = settings.get("engaged", "1") in _TRUE
+    if count == "0" or not (adapts or (count.isdecimal() and thin.isdecimal())):
+        return None
+    return Warmup(None if adapts else -(-int(count) // max(int(thin), 1)))
