@@ -1,0 +1,94 @@
+"""One session's streams, kept observations and history, inside a transaction."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
+
+from stoprule.control.archive import Changes
+from stoprule.stats.types import Array, State
+from stoprule.store import codec
+from stoprule.store.schema import checks, chunks, streams
+
+_WINDOW = 1 << 18  # one query fetches the chunks that start within this many values
+
+_OWN_STREAMS = streams.c.session_id == bindparam("owner")
+_ONE_STREAM = _OWN_STREAMS & (streams.c.name == bindparam("stream"))
+_READ_STREAM = select(streams.c.state).where(_ONE_STREAM)
+_READ_STREAMS = select(streams.c.name, streams.c.state).where(_OWN_STREAMS)
+_UPDATE_STREAM = update(streams).where(_ONE_STREAM).values(state=bindparam("encoded"))
+_INSERT_STREAM = insert(streams).values(
+    session_id=bindparam("owner"), name=bindparam("stream"), state=bindparam("encoded")
+)
+
+_ONE_COLUMN = (
+    (chunks.c.session_id == bindparam("owner"))
+    & (chunks.c.stream == bindparam("stream"))
+    & (chunks.c.column_index == bindparam("column"))
+)
+_CHUNK_AT = select(func.max(chunks.c.start)).where(_ONE_COLUMN, chunks.c.start <= bindparam("at"))
+_READ_CHUNKS = (
+    select(chunks.c.start, chunks.c.data)
+    .where(_ONE_COLUMN, chunks.c.start >= bindparam("low"), chunks.c.start < bindparam("high"))
+    .order_by(chunks.c.start)
+)
+_INSERT_CHUNK = insert(chunks)
+
+_DROP_CHECK = delete(checks).where(
+    checks.c.session_id == bindparam("session_id"),
+    checks.c.target == bindparam("target"),
+    checks.c.n == bindparam("n"),
+)
+_INSERT_CHECK = insert(checks)
+
+
+class StoredArchive:
+    """What the engine reads on demand, and where its changes go."""
+
+    def __init__(self, connection: Connection, session_id: str) -> None:
+        self._connection = connection
+        self._id = session_id
+
+    def stream(self, name: str) -> State | None:
+        encoded = self._connection.scalar(_READ_STREAM, {"owner": self._id, "stream": name})
+        return None if encoded is None else codec.decode(encoded)
+
+    def streams(self) -> Iterator[tuple[str, State]]:
+        for name, encoded in self._connection.execute(_READ_STREAMS, {"owner": self._id}).all():
+            yield name, codec.decode(encoded)
+
+    def chunks(
+        self, stream: str, column: int, start: int, stop: int
+    ) -> Iterator[tuple[int, Array]]:
+        where = {"owner": self._id, "stream": stream, "column": column}
+        first = self._connection.scalar(_CHUNK_AT, where | {"at": start})
+        for low in range(start if first is None else first, stop, _WINDOW):
+            window = {"low": low, "high": min(low + _WINDOW, stop)}
+            for position, data in self._connection.execute(_READ_CHUNKS, where | window).all():
+                values = np.frombuffer(data, "<f8")
+                if position + len(values) > start:
+                    yield position, values
+
+    def save(self, changes: Changes) -> None:
+        """Write all but the head, which lives in the session's own row."""
+        execute = self._connection.execute
+        for name, state in changes.streams.items():
+            stream = {"owner": self._id, "stream": name, "encoded": codec.encode(state)}
+            if not execute(_UPDATE_STREAM, stream).rowcount:
+                execute(_INSERT_STREAM, stream)
+        for chunk in changes.chunks:
+            row = {
+                "session_id": self._id,
+                "stream": chunk.stream,
+                "column_index": chunk.column,
+                "start": chunk.start,
+                "data": chunk.values.astype("<f8", copy=False).tobytes(),
+            }
+            execute(_INSERT_CHUNK, row)
+        if changes.checks:
+            rows = [
+                {"session_id": self._id, "target": at, "n": c.n, "body": c.model_dump_json()}
+                for at, c in changes.checks
+            ]
+            execute(_DROP_CHECK, rows)
+            execute(_INSERT_CHECK, rows)

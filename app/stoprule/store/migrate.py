@@ -1,0 +1,55 @@
+"""Brings a database to this program's schema."""
+
+import sqlite3
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection, exc, inspect
+
+from stoprule.store.database import Database, outages
+from stoprule.store.errors import UnusableDatabase
+from stoprule.store.schema import metadata
+
+
+def migrate(database: Database, revision: str = "head") -> None:
+    """Upgrade in one transaction. Any number of processes may call this at once."""
+
+    def upgrade(connection: Connection) -> None:
+        database.backend.lock_schema(connection)
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(_scripts()).replace("%", "%%"))
+        _check_origin(connection, ScriptDirectory.from_config(config), database.name)
+        command.upgrade(config, revision)
+
+    try:
+        with outages():
+            database.backend.prepare()
+        database.write(upgrade)
+    except (sqlite3.DatabaseError, exc.DBAPIError) as error:
+        reason = str(getattr(error, "orig", error)).partition("\n")[0]
+        raise UnusableDatabase(f"Cannot use {database.name}: {reason}.") from error
+
+
+def _scripts() -> Path:
+    """A wheel holds the migrations inside the package, and a checkout at its top."""
+    package = Path(__file__).resolve().parents[1]
+    packaged = package / "migrations"
+    return packaged if packaged.is_dir() else package.parents[1] / "migrations"
+
+
+def _check_origin(connection: Connection, scripts: ScriptDirectory, name: str) -> None:
+    found = MigrationContext.configure(connection).get_current_revision()
+    if found is None:
+        if taken := sorted(set(inspect(connection).get_table_names()) & set(metadata.tables)):
+            raise UnusableDatabase(
+                f"{name} has a table named {taken[0]} that is not Stoprule's. "
+                "Give Stoprule a database of its own."
+            )
+    elif found not in {script.revision for script in scripts.walk_revisions()}:
+        raise UnusableDatabase(
+            f"{name} has schema revision {found}, which is newer than this program: it knows "
+            f"revisions up to {scripts.get_current_head()}. Upgrade Stoprule. Nothing was changed."
+        )

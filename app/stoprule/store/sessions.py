@@ -1,0 +1,173 @@
+"""Opening, changing and removing a session. Each function runs inside a transaction."""
+
+import hashlib
+import math
+import re
+import secrets
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import orjson
+from sqlalchemy import Connection, Executable, Row, bindparam, delete, insert, select, update
+from sqlalchemy.dialects import postgresql, sqlite
+
+from stoprule.control.engine import Engine
+from stoprule.control.spec import Spec, parse_spec
+from stoprule.control.status import Status
+from stoprule.errors import InvalidSpec
+from stoprule.store import codec
+from stoprule.store.archive import StoredArchive
+from stoprule.store.errors import NotFound, ReusedIdempotencyKey, UnreadableState
+from stoprule.store.schema import MICROSECONDS, labels, now, sessions
+
+_ID = re.compile(r"[0-9a-f]{32}")
+_RATE_MEMORY_SECONDS = 60.0
+_RATE_LEAST_WEIGHT = 0.8  # however slow the batches, the rate spans about five of them
+
+OWNED = (sessions.c.id == bindparam("session")) & (sessions.c.project == bindparam("owner"))
+_LOAD = select(
+    *sessions.c["state", "updated_at", "revision", "received", "recent_count", "recent_seconds"],
+    *sessions.c["spec", "head"],
+).where(OWNED)
+_LOCK = _LOAD.with_for_update(key_share=True)
+_SAVE = update(sessions).where(sessions.c.id == bindparam("session"))
+_OPENING = select(sessions.c.opening_digest).where(OWNED)
+_DELETE = delete(sessions).where(OWNED).returning(sessions.c.id)
+_INSERT_IF_NEW = {
+    name: dialect.insert(sessions).on_conflict_do_nothing().returning(sessions.c.id)
+    for name, dialect in [("sqlite", sqlite), ("postgresql", postgresql)]
+}
+
+
+class Change(NamedTuple):
+    """What a write did to a session."""
+
+    status: Status
+    state_before: str
+    added: int
+
+
+def create(
+    connection: Connection, project: str, spec: Spec, idempotency_key: str | None = None
+) -> str:
+    """Open a session and return its id. The same key gives the same session."""
+    # An id derived from the key needs no second unique index, which could not be sharded.
+    if idempotency_key is None:
+        session_id = secrets.token_hex(16)
+    else:
+        session_id = _digest([project, idempotency_key])
+    engine = Engine(spec)
+    status = engine.status()
+    changes = engine.take_changes()
+    assert changes is not None
+    opening_digest = _digest(spec.model_dump(mode="json"))
+    moment = now()
+    row = {
+        "id": session_id,
+        "project": project,
+        "name": spec.name,
+        "folded_name": spec.name and spec.name.casefold(),
+        "state": status.state,
+        "created_at": moment,
+        "updated_at": moment,
+        "revision": 0,
+        "received": 0,
+        "recent_count": 0.0,
+        "recent_seconds": 0.0,
+        "opening_digest": opening_digest,
+        "spec": spec.model_dump_json(),
+        "status": status.model_dump_json(),
+        "head": codec.encode(changes.head),
+    }
+    if connection.execute(_INSERT_IF_NEW[connection.dialect.name], row).first():
+        StoredArchive(connection, session_id).save(changes)
+        if texts := {*spec.tags, *(f"{key}:{value}" for key, value in spec.tags.items())}:
+            rows = [{"session_id": session_id, "label": text} for text in texts]
+            connection.execute(insert(labels), rows)
+    elif find(connection, _OPENING, project, session_id).opening_digest != opening_digest:
+        raise ReusedIdempotencyKey(
+            f"This Idempotency-Key opened session {session_id} with another spec. "
+            "Use a new key for a new session."
+        )
+    return session_id
+
+
+def change(
+    connection: Connection, project: str, session_id: str, action: Callable[[Engine], Status]
+) -> Change:
+    """Lock the session, let `action` work on its engine, and write what it changed."""
+    row = find(connection, _LOCK, project, session_id)
+    archive = StoredArchive(connection, session_id)
+    spec = load_spec(row.spec)
+    engine = Engine(spec, codec.decode(row.head), archive)
+    status = action(engine)
+    status.id = session_id
+    if (changes := engine.take_changes()) is not None:
+        archive.save(changes)
+        values = _progress(row, status.received) | {
+            "session": session_id,
+            "revision": row.revision + 1,
+            "status": status.model_dump_json(),
+            "head": codec.encode(changes.head),
+        }
+        # SQLite rewrites the index entries of any column that an UPDATE names.
+        if status.state != row.state:
+            values["state"] = status.state
+        if engine.spec is not spec:
+            values["spec"] = engine.spec.model_dump_json()
+        connection.execute(_SAVE, values)
+    return Change(status, row.state, status.received - row.received)
+
+
+def view(connection: Connection, project: str, session_id: str) -> Engine:
+    """The session's engine, to read from while the transaction lasts."""
+    row = find(connection, _LOAD, project, session_id)
+    archive = StoredArchive(connection, session_id)
+    return Engine(load_spec(row.spec), codec.decode(row.head), archive)
+
+
+def remove(connection: Connection, project: str, session_id: str) -> None:
+    """Delete the session and, by cascade, all that it owns."""
+    find(connection, _DELETE, project, session_id)
+
+
+def find(connection: Connection, query: Executable, project: str, session_id: str) -> Row[Any]:
+    """The row of a query restricted by `OWNED`. Another project's session does not exist."""
+    if not _ID.fullmatch(session_id):
+        raise NotFound("There is no such session: an id is 32 hexadecimal digits.")
+    row = connection.execute(query, {"session": session_id, "owner": project}).first()
+    if row is None:
+        raise NotFound(f"There is no session {session_id}. GET /v1/sessions lists them.")
+    return row
+
+
+@lru_cache(maxsize=256)
+def load_spec(stored: str) -> Spec:
+    try:
+        return parse_spec(orjson.loads(stored))
+    except InvalidSpec as error:
+        raise UnreadableState(
+            f"This program cannot read the session's spec ({error}). Upgrade Stoprule."
+        ) from error
+
+
+def _progress(row: Row[Any], received: int) -> dict[str, Any]:
+    """The count and the time, with the recent rate brought up to date."""
+    moment = max(now(), row.updated_at)  # replicas' clocks may differ
+    count, seconds = row.recent_count, row.recent_seconds
+    if received > row.received:
+        elapsed = (moment - row.updated_at) / MICROSECONDS
+        weight = max(_RATE_LEAST_WEIGHT, math.exp(-elapsed / _RATE_MEMORY_SECONDS))
+        count = weight * count + received - row.received
+        seconds = weight * seconds + elapsed
+    return {
+        "updated_at": moment,
+        "received": received,
+        "recent_count": count,
+        "recent_seconds": seconds,
+    }
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(orjson.dumps(value, option=orjson.OPT_SORT_KEYS)).hexdigest()[:32]

@@ -1,0 +1,120 @@
+"""SQLite, set up so that a commit survives a power cut and writers in any process take turns."""
+
+import logging
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+
+from sqlalchemy import URL, Connection, Engine, QueuePool, create_engine
+
+from stoprule.store.errors import UnusableDatabase
+
+log = logging.getLogger("stoprule")
+
+# WAL needs memory shared through a file, which these do not give.
+NETWORK_FILE_SYSTEMS = frozenset(
+    {"9p", "afs", "beegfs", "ceph", "cifs", "gpfs", "lustre", "nfs", "nfs4", "panfs", "smb3"}
+    | {"wekafs", "fuse.ceph-fuse", "fuse.glusterfs", "fuse.sshfs"}
+)
+_MOUNTS = Path("/proc/self/mounts")
+_JOURNAL_MODES = ("wal", "delete")
+
+
+class SQLite:
+    """One database file. It has a single write lock, so one writer a process is enough."""
+
+    writers = 1
+
+    def __init__(self, url: URL, lock_timeout: float) -> None:
+        if not url.database or url.database == ":memory:" or url.host:
+            raise UnusableDatabase(
+                "SQLite needs a file: sqlite:///relative/path.db or sqlite:////absolute/path.db."
+            )
+        self._path = Path(url.database).expanduser().absolute()
+        self._lock_timeout = lock_timeout
+        self._journal_mode = url.query.get("journal_mode")
+        if set(url.query) - {"journal_mode"} or self._journal_mode not in (None, *_JOURNAL_MODES):
+            raise UnusableDatabase("A SQLite URL takes only ?journal_mode=wal or =delete.")
+
+    def engine(self, connections: int, *, write: bool) -> Engine:
+        # SQLite's own wait backs off to 100 ms between tries, and so starves a writer while
+        # another process is busy. A writer therefore waits briefly, and `_insist` tries again.
+        busy_timeout = 0.005 if write else self._lock_timeout
+        return create_engine(
+            "sqlite://",
+            creator=lambda: self._connect(busy_timeout),
+            poolclass=QueuePool,
+            pool_size=connections,
+            max_overflow=0,
+            pool_timeout=self._lock_timeout,
+        )
+
+    def begin(self, connection: Connection, *, write: bool) -> None:
+        connection.begin()
+        driver = connection.connection.driver_connection
+        assert driver is not None
+        # Only IMMEDIATE takes the lock before the first read: SQLite ignores FOR UPDATE.
+        self._insist(driver, "BEGIN IMMEDIATE" if write else "BEGIN")
+
+    def commit(self, connection: Connection) -> None:
+        driver = connection.connection.driver_connection
+        assert driver is not None
+        self._insist(driver, "COMMIT")  # without WAL, a commit waits for the readers
+        connection.commit()
+
+    def prepare(self) -> None:
+        """Create the file and choose its journal, which the file then remembers."""
+        if not self._path.parent.is_dir():
+            raise UnusableDatabase(f"The database's folder {self._path.parent} does not exist.")
+        mode = self._journal_mode or "wal"
+        if not self._journal_mode and (kind := file_system(self._path)) in NETWORK_FILE_SYSTEMS:
+            mode = "delete"
+            log.warning(
+                "%s is on a network file system (%s), so it runs without WAL and is safe for "
+                "one machine only. Prefer a local disk or PostgreSQL.",
+                self._path,
+                kind,
+            )
+        with closing(self._connect(self._lock_timeout)) as driver:
+            self._insist(driver, f"PRAGMA journal_mode = {mode}")
+
+    def lock_schema(self, connection: Connection) -> None:
+        """The write transaction already excludes every other."""
+
+    def _connect(self, busy_timeout: float) -> sqlite3.Connection:
+        driver = sqlite3.connect(
+            self._path, timeout=busy_timeout, isolation_level=None, check_same_thread=False
+        )
+        try:
+            # With WAL this is FULL; without, it also syncs the removal of the journal.
+            self._insist(driver, "PRAGMA synchronous = EXTRA")
+            driver.execute("PRAGMA foreign_keys = ON")
+            driver.execute("PRAGMA journal_size_limit = 67108864")
+        except sqlite3.Error:
+            driver.close()
+            raise
+        return driver
+
+    def _insist(self, driver: sqlite3.Connection, statement: str) -> None:
+        deadline = time.monotonic() + self._lock_timeout
+        while True:
+            try:
+                driver.execute(statement)
+            except sqlite3.OperationalError as error:
+                busy = error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY
+                if not busy or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.001)
+            else:
+                return
+
+
+def file_system(path: Path, mounts: Path = _MOUNTS) -> str | None:
+    """The type of the file system that holds `path`, where Linux's mount table tells."""
+    try:
+        lines = mounts.read_text(errors="replace").splitlines()
+    except OSError:
+        return None
+    kinds = {Path(line.split()[1].replace("\\040", " ")): line.split()[2] for line in lines}
+    return next((kinds[folder] for folder in path.resolve().parents if folder in kinds), None)
