@@ -1,0 +1,1 @@
+"""The HTTP service: routes, body decoding, errors and access."""
