@@ -1,0 +1,94 @@
+// What a user can do to a session: close it, reopen it, and download its history.
+
+import { address, getText, post } from "./api.js";
+import { openDialog } from "./dialog.js";
+import { h } from "./dom.js";
+import { count } from "./format.js";
+import { targetsOf } from "./meaning.js";
+import { userText } from "./parts.js";
+
+const WIDTH_FIELDS = [
+  { name: "relative", label: "Relative (%)", unit: 100 },
+  { name: "absolute", label: "Absolute", unit: 1 },
+];
+const RISK_FIELDS = [
+  { name: "error_weight", label: "Error weight", unit: 1 },
+  { name: "observation_cost", label: "Observation cost", unit: 1 },
+];
+const CONFIDENCE_FIELD = { name: "confidence", label: "Confidence (%)", unit: 100, required: true };
+
+export function askToClose(session, done) {
+  openDialog({
+    title: "Close this session?",
+    body: h("p", { class: "muted" },
+      "Its simulators are told to stop at their next batch. The data is kept, and you can reopen it."),
+    action: "Close session",
+    submit: async () => done(await post(address([session.id, "close"]))),
+  });
+}
+
+export function askToReopen(session, done) {
+  const targets = targetsOf(session);
+  const forms = targets.map((target) => precisionForm(target, targets.length > 1));
+  const budget = h("input", {
+    type: "number",
+    min: session.received + 1,
+    value: session.spec.max_observations,
+    placeholder: "No limit",
+  });
+  openDialog({
+    title: "Reopen this session",
+    body: [
+      h("p", { class: "muted" },
+        `It goes on from its ${count(session.received)} observations. `,
+        "With both a relative and an absolute precision, either is enough; ",
+        "with neither, there is no stop."),
+      forms.map((form) => form.element),
+      h("label", { class: "field" }, "Budget (observations in all)", budget),
+    ],
+    action: "Reopen",
+    async submit() {
+      const changes = {
+        targets: Object.fromEntries(forms.map((form, at) => [targets[at].name, form.read()])),
+        max_observations: budget.value ? budget.valueAsNumber : null,
+      };
+      done(await post(address([session.id, "reopen"]), changes));
+    },
+  });
+}
+
+function precisionForm({ name, plan: { precision } }, named) {
+  const kind = precision.error_weight == null ? WIDTH_FIELDS : RISK_FIELDS;
+  const fields = [...kind, CONFIDENCE_FIELD].map((field) => {
+    const old = precision[field.name];
+    const input = h("input", {
+      type: "number",
+      step: "any",
+      min: 0,
+      required: field.required,
+      value: old && rounded(old * field.unit),
+    });
+    const typed = () => (input.value ? rounded(input.valueAsNumber / field.unit) : null);
+    return { ...field, input, read: () => (input.value === input.defaultValue ? old : typed()) };
+  });
+  return {
+    element: h("fieldset", null,
+      h("legend", null, named ? userText(name) : "Precision"),
+      fields.map(({ label, input }) => h("label", { class: "field" }, label, input))),
+    read: () => Object.fromEntries(fields.map((field) => [field.name, field.read()])),
+  };
+}
+
+/** Without the last bits' noise: 100 × 0.07 is 7. */
+function rounded(x) {
+  return Number(x.toPrecision(15));
+}
+
+/** A plain link could not carry the API key. */
+export async function downloadHistory(id, target) {
+  const csv = await getText(address([id, "history"], { target, format: "csv" }));
+  // The byte-order mark tells spreadsheets that the names are UTF-8.
+  const url = URL.createObjectURL(new Blob(["\ufeff", csv], { type: "text/csv" }));
+  h("a", { href: url, download: `stoprule-${id}.csv` }).click();
+  setTimeout(() => URL.revokeObjectURL(url), 60_000);
+}

@@ -1,0 +1,101 @@
+// The foot of a session's page: streams or iterates, the data's summary, diagnostics and the spec.
+
+import { h } from "./dom.js";
+import { count, margin, measured, number, point, UNKNOWN, words } from "./format.js";
+import { coordinateNames, isRecursion, lastChange } from "./meaning.js";
+import { table, userText } from "./parts.js";
+import { linkWith } from "./route.js";
+import { at } from "./view.js";
+
+const MOST_ITERATES = 100;
+
+export function details(view) {
+  const { session, target, streams, checks } = view;
+  return [
+    isRecursion(session.spec) && checks.length > 0 && card("Latest iterates", iterateTable(view)),
+    session.next && card("Sampling next", nextPoints(session.next)),
+    streams.length > 1 && card(`${count(streams.length)} streams`, streamTable(view), "streams"),
+    target.summary.mean != null && card("All observations", summaryTable(view)),
+    card("Details", facts(view)),
+    card("Spec", h("pre", null, JSON.stringify(session.spec, withoutNulls, 2))),
+  ];
+}
+
+function card(heading, content, key = heading) {
+  return h("section", { class: "card", "data-key": key },
+    h("h2", null, heading),
+    h("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": heading }, content));
+}
+
+function withoutNulls(key, value) {
+  return value ?? undefined;
+}
+
+function iterateTable({ checks }) {
+  const columns = [
+    { label: "Observations", cell: ({ n }) => count(n) },
+    { label: "Iterate", class: "number", cell: (each) => point(each.estimate, each.half_width, 6) },
+    { label: "Half-width", class: "number", cell: (each) => margin(each.half_width) },
+  ];
+  return table("Iterates", columns, checks.slice(-MOST_ITERATES).reverse(), { key: ({ n }) => n });
+}
+
+function nextPoints({ iteration, replications, points }) {
+  return factList([
+    ["Iteration", count(iteration)],
+    ["Replications", `about ${count(replications)} more`],
+    ...points.map((x, index) =>
+      [points.length > 1 ? `Point ${index + 1}` : "Point", point(x, null, Infinity)]),
+  ]);
+}
+
+function streamTable({ streams, path, target, coordinate }) {
+  const columns = [
+    { label: "Stream", class: "name", cell: ({ name }) =>
+      h("a", { class: "title", href: linkWith({ stream: name }) }, userText(name)) },
+    { label: "Received", class: "number", cell: ({ received }) => count(received) },
+    { label: "Warm-up", class: "number", cell: ({ n_warmup }) => count(n_warmup) },
+    { label: "Level", class: "number", cell: ({ mean }) =>
+      measured(at(mean, coordinate), target.interval?.half_width || null) },
+  ];
+  const options = { key: ({ name }) => name, chosen: ({ name }) => name === path?.stream };
+  return table("Streams", columns, streams, options);
+}
+
+function summaryTable({ session, target: { summary, plan } }) {
+  const rows = [summary.mean].flat().length;
+  const spread = (index) => at(summary.sd, index) / 10 || null;
+  const column = (label, values) => ({
+    label,
+    class: "number",
+    cell: (index) => measured(at(values, index), spread(index)),
+  });
+  const names = coordinateNames(session.spec, plan, rows);
+  const unnamed = rows === 1 && !session.spec.columns;
+  const columns = [
+    { label: "Column", class: "name", cell: (index) => userText(unnamed ? "value" : names[index]) },
+    column("Mean", summary.mean),
+    column("SD", summary.sd),
+    column("Min", summary.min),
+    column("Max", summary.max),
+  ];
+  return table("Summary", columns, [...names.keys()]);
+}
+
+function facts({ session, target }) {
+  const budget = session.spec.max_observations;
+  return factList([
+    ["Reason", h("code", null, session.reason)],
+    ["Still to send", session.n_remaining ? `about ${count(session.n_remaining)}` : UNKNOWN],
+    ["Budget", budget ? count(budget) : "no limit"],
+    ...Object.entries(target.diagnostics).map(([name, value]) => [words(name), number(value)]),
+    ["Opened", new Date(session.created_at).toLocaleString()],
+    ["Updated", lastChange(session)],
+    ["Id", h("code", null, session.id)],
+  ]);
+}
+
+function factList(pairs) {
+  return h("dl", { class: "facts" }, pairs.map(([label, value]) =>
+    h("div", { "data-key": label }, h("dt", null, label), h("dd", null, value))));
+}

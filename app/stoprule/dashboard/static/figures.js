@@ -1,0 +1,198 @@
+// A view as Plotly figures: {heading, legend, data, layout, unit}, or null if there is nothing to draw.
+// Plotly reads markup in its labels, so a user's text reaches it only through `literal`.
+
+import { countAxis, logAxis, valueAxis } from "./axes.js";
+import { count, margin, measured, percent } from "./format.js";
+import { isRecursion } from "./meaning.js";
+import { at } from "./view.js";
+
+const FEW_POINTS = 40; // up to which each gets a marker
+
+export function estimateFigure({ session, target, checks, names, coordinate }, colors) {
+  const known = checks.filter((check) => check.estimate != null);
+  if (!known.length) return null;
+  const pick = (field, from = known) => from.map((check) => at(check[field], coordinate));
+  const recursion = isRecursion(session.spec);
+  // The first intervals are so wide that they would flatten all the rest.
+  const settled = known.slice(Math.floor(known.length / 5));
+  const y = valueAxis([
+    ...pick("estimate", recursion ? known : settled),
+    ...pick("lower", settled),
+    ...pick("upper", settled),
+  ]);
+  const hover = known.map(({ n, estimate, lower, upper, half_width: error }) => {
+    const [middle, low, high] = [estimate, lower, upper].map((v) => measured(at(v, coordinate), error));
+    return `<b>${middle}</b>${error == null ? "" : ` (${low} to ${high})`}<br>n = ${count(n)}`;
+  });
+  const banded = known.filter((check) => check.half_width != null);
+  const outline = [...banded, ...banded.toReversed()];
+  const what = recursion ? "Iterates" : "Estimate";
+  return {
+    heading: names.length > 1 ? `${what} of ${names[coordinate]}` : what,
+    legend: { line: "estimate", band: `${percent(target.plan.precision.confidence, 11)} interval` },
+    unit: y.unit,
+    data: [
+      area(pick("n", outline), [...pick("upper", banded), ...pick("lower", banded).reverse()].map(y.place), colors),
+      curve(pick("n"), pick("estimate").map(y.place), hover, colors),
+    ],
+    layout: { xaxis: countAxis(pick("n")), yaxis: y.layout },
+  };
+}
+
+export function widthFigure({ session, target, checks }, colors) {
+  const known = checks.filter((check) => check.half_width > 0);
+  if (!known.length) return null;
+  const counts = known.map((check) => check.n);
+  const widths = known.map((check) => check.half_width);
+  const allowed = known.map((check) => check.target_half_width || null);
+  const hover = known.map(({ n, half_width: width, target_half_width: goal }) =>
+    `<b>± ${margin(width)}</b>${goal ? ` (target ${margin(goal)})` : ""}<br>n = ${count(n)}`);
+  const data = [curve(counts, widths, hover, colors)];
+  const legend = { line: "half-width" };
+  const end = target.received + target.n_remaining;
+  const reachable = target.n_remaining > 0 && end < (session.spec.max_observations ?? Infinity);
+  const ahead = reachable && target.reason === "precision_not_met" ? [end] : [];
+  if (allowed.some(Boolean)) {
+    legend.goal = "target";
+    data.unshift(guide([...counts, ...ahead], [...allowed, allowed.at(-1)], colors.goal, "dash"));
+  }
+  if (ahead.length) {
+    legend.forecast = "forecast";
+    data.push(guide([counts.at(-1), ...ahead], [widths.at(-1), allowed.at(-1)], colors.line, "dot"));
+  }
+  return {
+    heading: "Half-width",
+    legend,
+    data,
+    layout: { xaxis: countAxis([...counts, ...ahead]), yaxis: logAxis([...widths, ...allowed]) },
+  };
+}
+
+export function pathFigure({ path, streams, names, coordinate }, colors) {
+  if (!path?.n.length) return null;
+  const levels = path.mean.map((mean) => at(mean, coordinate));
+  const y = valueAxis(levels);
+  const error = spread(levels);
+  const hover = levels.map((level, index) =>
+    `<b>${measured(level, error)}</b><br>up to n = ${count(path.n[index])}`);
+  const cut = path.n_warmup;
+  const shade = { type: "rect", yref: "paper", x0: 0, x1: cut, y0: 0, y1: 1, layer: "below" };
+  const subject = [names.length > 1 && names[coordinate], streams.length > 1 && `stream ${path.stream}`];
+  const trace = curve(path.n, levels.map(y.place), hover, colors);
+  trace.line.width = 1.25;
+  return {
+    heading: ["Path", ...subject.filter(Boolean)].join(" · "),
+    legend: { line: "level", cut: cut ? `warm-up: ${count(cut)} cut` : null },
+    unit: y.unit,
+    data: [trace],
+    layout: {
+      xaxis: { title: { text: "observations" }, range: [0, 1.01 * path.n.at(-1)] },
+      yaxis: y.layout,
+      shapes: cut
+        ? [
+          { ...shade, fillcolor: colors.cut, line: { width: 0 } },
+          { ...shade, type: "line", x0: cut, layer: "above", line: { color: colors.warning, width: 1.5 } },
+        ]
+        : [],
+    },
+  };
+}
+
+export function streamsFigure({ streams, coordinate }, colors) {
+  const known = streams.filter((stream) => stream.mean != null);
+  if (known.length < 2) return null;
+  const levels = known.map((stream) => at(stream.mean, coordinate));
+  const y = valueAxis(levels);
+  const error = spread(levels);
+  const hover = known.map(({ name, received }, index) =>
+    `${literal(name)}<br><b>${measured(levels[index], error)}</b> from ${count(received)}`);
+  const counts = known.map((stream) => stream.received);
+  return {
+    heading: "Streams",
+    legend: { dot: "a stream's level after its warm-up" },
+    unit: y.unit,
+    data: [{
+      ...curve(counts, levels.map(y.place), hover, colors),
+      mode: "markers",
+      marker: { color: colors.line, size: 8, opacity: 0.65 },
+    }],
+    layout: {
+      xaxis: { title: { text: "observations" }, range: [0, 1.05 * Math.max(...counts)] },
+      yaxis: y.layout,
+      hovermode: "closest",
+    },
+  };
+}
+
+/** Two coordinates of a vector: the way that the estimate came, and its region or box. */
+export function planeFigure({ session, target, checks, names, coordinate, against }, colors) {
+  const known = checks.filter((check) => check.estimate != null);
+  if (names.length < 2 || !known.length) return null;
+  const pair = [coordinate, against];
+  const recursion = isRecursion(session.spec);
+  const trail = recursion ? known : known.filter((check) => 4 * check.n >= known.at(-1).n);
+  const edge = target.region ? ellipse(target.region, pair) : box(target.interval, pair);
+  const ways = pair.map((index) => trail.map((check) => check.estimate[index]));
+  const [x, y] = pair.map((index, side) =>
+    valueAxis([...ways[side], ...edge[side]], literal(names[index], 24)));
+  const hover = trail.map(({ n, estimate, half_width: error }) =>
+    `<b>${pair.map((index) => measured(estimate[index], error)).join("; ")}</b><br>n = ${count(n)}`);
+  const way = curve(ways[0].map(x.place), ways[1].map(y.place), hover, colors);
+  way.line.width = 1;
+  return {
+    heading: recursion ? "Iterates in the plane" : "Confidence region",
+    legend: { line: "estimate", band: target.region ? "region" : "intervals" },
+    unit: `${x.unit} ${y.unit}`,
+    data: [area(edge[0].map(x.place), edge[1].map(y.place), colors), way],
+    layout: { xaxis: x.layout, yaxis: y.layout, hovermode: "closest" },
+  };
+}
+
+/** The ellipsoid's shadow on two coordinates. */
+function ellipse({ center, shape, radius }, [i, j]) {
+  const [across, up] = [Math.sqrt(shape[i][i]), Math.sqrt(shape[j][j])];
+  const lag = Math.acos(Math.max(-1, Math.min(1, shape[i][j] / across / up || 0)));
+  const angles = Array.from({ length: 97 }, (_, step) => (step * Math.PI) / 48);
+  return [
+    angles.map((angle) => center[i] + radius * across * Math.cos(angle)),
+    angles.map((angle) => center[j] + radius * up * Math.cos(angle - lag)),
+  ];
+}
+
+function box(interval, [i, j]) {
+  if (!interval) return [[], []];
+  const { lower, upper } = interval;
+  return [[lower[i], upper[i], upper[i], lower[i]], [lower[j], lower[j], upper[j], upper[j]]];
+}
+
+/** A line whose last point is marked. */
+function curve(x, y, text, colors) {
+  const size = x.map((_, index) => (index === x.length - 1 ? 8 : x.length > FEW_POINTS ? 0 : 4));
+  return {
+    x, y, text,
+    hoverinfo: "text",
+    mode: "lines+markers",
+    line: { color: colors.line, width: 2 },
+    marker: { color: colors.line, size, opacity: 1, line: { width: 0 } },
+  };
+}
+
+function area(x, y, colors) {
+  return { x, y, mode: "none", fill: "toself", fillcolor: colors.band, hoverinfo: "skip" };
+}
+
+function guide(x, y, color, dash) {
+  return { x, y, mode: "lines", line: { color, dash, width: 1.5 }, hoverinfo: "skip" };
+}
+
+/** A fraction of the values' range: how finely they are worth printing. */
+function spread(values) {
+  const known = values.filter(Number.isFinite);
+  return known.length ? (Math.max(...known) - Math.min(...known)) / 10 : null;
+}
+
+function literal(text, most = 40) {
+  const letters = [...text];
+  const short = letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
+  return short.replace(/[&<>$%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+}

@@ -1,0 +1,52 @@
+// Small pieces that both pages use.
+
+import { h } from "./dom.js";
+import { margin, point } from "./format.js";
+
+/** A user's text, kept from turning the text around it right to left. */
+export function userText(text) {
+  return h("bdi", null, text);
+}
+
+export function badge(state, text = state) {
+  return h("span", { class: `badge ${state}` }, text);
+}
+
+export function estimateText({ estimate, interval }) {
+  return [
+    h("span", null, point(estimate, interval?.half_width)),
+    interval && [" ", h("span", { class: "muted whole" }, `± ${margin(interval.half_width)}`)],
+  ];
+}
+
+export function progressBar({ fraction, text }) {
+  return [
+    fraction != null && h("progress", { value: fraction, "aria-label": "Progress" }),
+    h("span", { class: "note" }, text),
+  ];
+}
+
+/** Links for a session's tags. `link` gives the address for "key:value". */
+export function tagLinks(tags, link) {
+  return Object.entries(tags).map(([key, value]) => {
+    const label = `${key}:${value}`;
+    return h("a", { class: "tag", href: link(label), title: label }, userText(label));
+  });
+}
+
+/**
+ * A table from `columns` ({label, cell(row), class}), whose first heads each row.
+ * `key` names a row across polls, and `chosen` marks one.
+ */
+export function table(label, columns, rows, { key, chosen } = {}) {
+  const cell = (row, column, index) =>
+    h(index ? "td" : "th",
+      { scope: !index && "row", class: column.class, "data-label": column.label },
+      column.cell(row));
+  return h("table", { "aria-label": label },
+    h("thead", null,
+      h("tr", null, columns.map((each) => h("th", { scope: "col", class: each.class }, each.label)))),
+    h("tbody", null, rows.map((row) =>
+      h("tr", { "data-key": key?.(row), "aria-current": chosen?.(row) && "true" },
+        columns.map((column, index) => cell(row, column, index))))));
+}

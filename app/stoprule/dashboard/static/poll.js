@@ -1,0 +1,33 @@
+// Runs a task again and again, one run at a time, while the tab can be seen.
+
+const LONGEST_PAUSE = 10_000; // milliseconds
+
+/** `task` must not throw. A slow server gets longer pauses. */
+export function startPolling(task, pause) {
+  let timer;
+  let running = false;
+  let again = false;
+  let stopped = false;
+
+  async function run() {
+    clearTimeout(timer);
+    again = running;
+    if (running || stopped || document.hidden) return;
+    running = true;
+    const began = performance.now();
+    await task();
+    running = false;
+    const rest = Math.min(LONGEST_PAUSE, Math.max(pause, 2 * (performance.now() - began)));
+    timer = setTimeout(run, again ? 0 : rest);
+  }
+
+  document.addEventListener("visibilitychange", run);
+  run();
+  return {
+    now: run,
+    stop() {
+      stopped = true;
+      document.removeEventListener("visibilitychange", run);
+    },
+  };
+}
