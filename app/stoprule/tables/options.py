@@ -32,6 +32,13 @@ class Rows(NamedTuple):
     values: NDArray[np.float64]
     lines: NDArray[np.int64]
 
+    @staticmethod
+    def join(parts: "list[Rows]") -> "Rows":
+        return Rows(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+    def part(self, start: int, stop: int | None) -> "Rows":
+        return Rows(self.values[start:stop], self.lines[start:stop])
+
 
 class TableError(InvalidBatch):
     """The input cannot be read as it stands. The advice names command-line flags."""

@@ -93,7 +93,7 @@ class RowReader:
         self._gather()
         ready, self._ready = self._ready, []
         if len(ready) > 1:
-            yield Rows(*(np.concatenate(parts) for parts in zip(*ready, strict=True)))
+            yield Rows.join(ready)
         else:
             yield from ready
 

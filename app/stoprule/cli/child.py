@@ -1,0 +1,93 @@
+"""Runs a simulator, and ends it together with whatever it started."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+
+from stoprule.tables.sources import Pipe
+
+GRACE_SECONDS = 5.0
+
+
+class Child:
+    """Iterating gives the command's output.
+
+    Programs hold their output back in blocks unless it goes to a terminal, and a slow simulator
+    would run on for hours unseen. So, unless `buffered`, it writes to a pseudo-terminal.
+    """
+
+    def __init__(
+        self, arguments: Sequence[str], *, buffered: bool, on_stderr: Callable[[str], None] | None
+    ) -> None:
+        terminal = not buffered and sys.platform != "win32"
+        self._ours, theirs = _open_terminal() if terminal else os.pipe()
+        try:
+            self._process = subprocess.Popen(
+                arguments,
+                stdout=theirs,
+                stderr=subprocess.PIPE if on_stderr else None,
+                start_new_session=True,
+            )
+        except OSError:
+            os.close(self._ours)
+            raise
+        finally:
+            os.close(theirs)
+        self._output = Pipe(self._ours, terminal=terminal)
+        self._relay = threading.Thread(target=self._relay_stderr, args=[on_stderr], daemon=True)
+        self._relay.start()
+        self.failure: str | None = None  # how it ended, if by itself and not with success
+
+    def __iter__(self) -> Iterator[bytes]:
+        yield from self._output
+        if (code := self._process.wait()) > 0:
+            self.failure = f"exited with code {code}"
+        elif code:
+            self.failure = f"was ended by signal {-code}"
+
+    def end(self) -> None:
+        """Ask the process group to end, and kill what is left of it after `GRACE_SECONDS`."""
+        self._output.discard()
+        if self._process.returncode is None:
+            try:
+                self._signal(signal.SIGTERM)
+                deadline = time.monotonic() + GRACE_SECONDS
+                while self._signal(0) and time.monotonic() < deadline:
+                    time.sleep(0.02)
+            finally:
+                self._signal(getattr(signal, "SIGKILL", signal.SIGTERM))
+                self._process.wait()
+        self._relay.join(0.5)
+        if self._output.wait_for_end(0.5):
+            os.close(self._ours)
+
+    def _signal(self, number: int) -> bool:
+        """Whether any process was there to take it."""
+        running = self._process.poll() is None
+        if sys.platform == "win32":
+            if number:
+                self._process.terminate()
+            return running
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, number)
+            return True
+        return False
+
+    def _relay_stderr(self, show: Callable[[str], None] | None) -> None:
+        if show and (stream := self._process.stderr):
+            with stream:
+                for line in iter(lambda: stream.readline(1 << 16), b""):
+                    show(line.decode(errors="replace").rstrip("\r\n").rpartition("\r")[2])
+
+
+def _open_terminal() -> tuple[int, int]:
+    import tty  # not on Windows
+
+    ours, theirs = os.openpty()
+    tty.setraw(theirs)
+    return ours, theirs

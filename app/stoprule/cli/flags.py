@@ -1,0 +1,44 @@
+"""Flags that several commands share."""
+
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from stoprule.cli.output import Json
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def flags(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Several options as one decorator."""
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _tags(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> Json | None:
+    pairs = [re.split("[=:]", value, maxsplit=1) for value in values]
+    return {pair[0]: pair[1] if len(pair) == 2 else None for pair in pairs} or None
+
+
+def tag_flag(help: str) -> Callable[[Command], Command]:
+    return click.option(
+        "--tag", "tags", multiple=True, metavar="KEY=VALUE", callback=_tags, help=help
+    )
+
+
+server_flags = flags(
+    click.option(
+        "--server", envvar="STOPRULE_SERVER", show_envvar=True, metavar="URL", help="The server."
+    ),
+    click.option(
+        "--api-key", envvar="STOPRULE_API_KEY", show_envvar=True, metavar="KEY", help="Its key."
+    ),
+)
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")

@@ -1,0 +1,104 @@
+"""Statuses and messages for a terminal. Users' text goes through `printable`."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+Json = dict[str, Any]
+
+
+def printable(text: str) -> str:
+    """The text with every control character, line end included, spelled out."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def show(lines: Iterable[str], *, err: bool = False) -> None:
+    encoding = (sys.stderr if err else sys.stdout).encoding or "utf-8"
+    for line in lines:
+        click.echo(printable(line).encode(encoding, "backslashreplace").decode(encoding), err=err)
+
+
+def show_json(value: object) -> None:
+    click.echo(json.dumps(value, indent=2 if sys.stdout.isatty() else None))
+
+
+class Failure(click.ClickException):
+    """An error that ends the command with exit code 1."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(printable(message))
+
+
+@contextmanager
+def failing(*kinds: type[Exception], source: str = "") -> Iterator[None]:
+    """Turn these errors, and the system's, into a message that names their source."""
+    try:
+        yield
+    except (OSError, *kinds) as error:
+        text = f"{error.strerror or error}." if isinstance(error, OSError) else str(error)
+        raise Failure(f"{source}: {text}" if source else text) from error
+
+
+def number(value: float | list[Any] | None, resolution: float | None = None) -> str:
+    """Six digits, or as many more as it takes to show differences the size of `resolution`."""
+    if value is None:
+        return "-"
+    if isinstance(value, list):
+        return f"({', '.join(number(item, resolution) for item in value)})"
+    digits = 6
+    if value and resolution:
+        digits = max(digits, math.ceil(math.log10(abs(value)) - math.log10(resolution)) + 3)
+    return f"{value:.{min(digits, 17)}g}"
+
+
+def estimate(report: Json) -> str:
+    """The estimate and its half-width."""
+    if not (interval := report["interval"]):
+        return number(report["estimate"])
+    return f"{number(report['estimate'], interval['half_width'])} +/- {interval['half_width']:.3g}"
+
+
+def rows(pairs: Iterable[tuple[str, str]], indent: str = "") -> list[str]:
+    return [f"{indent}{label:<13} {text}" for label, text in pairs]
+
+
+def describe(status: Json, *, summary: bool = True) -> list[str]:
+    """Each target's estimate and interval, and the summary of its data."""
+    targets = status["targets"]
+    if len(targets) == 1:
+        return rows(_target(targets[0], summary))
+    lines = []
+    for target in targets:
+        lines += [target["name"], *rows(_target(target, summary), "  ")]
+    return lines
+
+
+def _target(target: Json, with_summary: bool) -> Iterator[tuple[str, str]]:
+    interval, summary = target["interval"], target["summary"]
+    resolution = interval and interval["half_width"]
+    yield "estimate", number(target["estimate"], resolution)
+    if interval:
+        ends = " to ".join(number(interval[end], resolution) for end in ("lower", "upper"))
+        yield f"{100 * interval['confidence']:.6g}% interval", f"{ends} (+/- {resolution:.3g})"
+    if target["risk"] is not None:
+        yield "risk", number(target["risk"])
+    if target["n_warmup"]:
+        yield "warm-up", f"{target['n_warmup']:,} left out of the estimate"
+    if with_summary and summary["mean"] is not None:
+        spread = summary["sd"] if isinstance(summary["sd"], float) else None
+        figures = (f"{key} {number(value, spread)}" for key, value in summary.items())
+        yield "all data", ", ".join(figures)
+
+
+def warnings(status: Json) -> list[str]:
+    return [f"warning: {notice['message']}" for notice in status["warnings"]]
+
+
+def reason(status: Json) -> str:
+    """The status's message, less the words that only repeat its state."""
+    return str(status["message"]).removeprefix("The session was closed. ")

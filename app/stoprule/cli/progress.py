@@ -1,0 +1,86 @@
+"""Live progress on standard error, if that is a terminal."""
+
+import sys
+import time
+from datetime import timedelta
+from typing import TYPE_CHECKING, Self
+
+from stoprule.cli import output
+from stoprule.cli.output import Json
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+    from rich.live import Live
+
+BAR_WIDTH = 20
+
+
+class Progress:
+    """Shows the latest `status`, and prints other lines above it."""
+
+    def __init__(self) -> None:
+        self.status: Json | None = None
+        self._start = time.monotonic()
+        self._live: Live | None = None
+        if sys.stderr.isatty():
+            from rich import console, live  # slow to import
+
+            self._live = live.Live(
+                console=console.Console(stderr=True),
+                get_renderable=self._render,
+                refresh_per_second=8,
+                transient=True,
+                redirect_stdout=False,
+            )
+
+    @property
+    def shown(self) -> bool:
+        return self._live is not None
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._live.start()
+        return self
+
+    def __exit__(self, *exc_info: object) -> None:
+        if self._live:
+            self._live.stop()
+
+    def say(self, line: str) -> None:
+        if self._live:
+            self._live.console.out(output.printable(line.expandtabs()), highlight=False)
+        else:
+            output.show([line], err=True)
+
+    def _render(self) -> "RenderableType":
+        from rich.console import Group
+        from rich.progress_bar import ProgressBar
+        from rich.table import Table
+        from rich.text import Text
+
+        status, seconds = self.status, time.monotonic() - self._start
+        figures, total, done = [_clock(seconds)], None, 0
+        message = "Waiting for rows of numbers."
+        if status:
+            done, remaining, message = status["received"], status["n_remaining"], status["message"]
+            figures += [f"n = {done:,}", output.estimate(status)]
+            if remaining is not None:
+                total = done + remaining
+                figures.append(f"about {remaining:,} to go")
+        top = Table.grid(padding=(0, 1))
+        top.add_column(min_width=BAR_WIDTH)
+        top.add_column()
+        top.add_row(
+            ProgressBar(total, done, width=BAR_WIDTH),
+            Text("  ".join(figures), overflow="ellipsis", no_wrap=True),
+        )
+        notes = output.warnings(status) if status else []
+        return Group(
+            top,
+            Text(output.printable(message), style="dim"),
+            *(Text(output.printable(note), style="yellow") for note in notes[:3]),
+        )
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds)))

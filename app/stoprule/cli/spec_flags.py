@@ -1,0 +1,203 @@
+"""The flags that make a spec, for `watch` and `analyze`."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stoprule.cli.flags import flags
+from stoprule.cli.output import Failure, Json, failing
+
+SCALAR_ESTIMANDS = ("mean", "quantile", "probability")
+ROW_ESTIMANDS = ("time_average", "ratio", "function", "mean_vector")
+TARGET_FIELDS = ("relative", "absolute", "error_weight", "observation_cost")
+PLAIN_FIELDS = ("name", "sampling", "warmup", "min_observations", "max_observations")
+SPEC_FLAGS = (
+    *TARGET_FIELDS,
+    *PLAIN_FIELDS,
+    *("confidence", "estimand", "quantile", "above", "at_most", "expression"),
+    *("method", "batches", "bounds", "tags", "spec"),
+)
+
+_VARIABLE = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*\()")
+
+
+class Fraction(click.ParamType[float]):
+    """0.05, or 5%."""
+
+    name = "fraction"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        text = str(value)
+        try:
+            return float(f"{text[:-1]}e-2" if text.endswith("%") else text)
+        except ValueError:
+            self.fail(f"{text!r} is not a number such as 0.05 or 5%.", param, ctx)
+
+
+def _warmup(ctx: click.Context, param: click.Parameter, value: str | None) -> int | str | None:
+    return value if value in (None, "auto") else click.IntRange(0).convert(value, param, ctx)
+
+
+spec_flags = flags(
+    click.option("--relative", type=Fraction(), help="Stop at this half-width over the estimate."),
+    click.option("--absolute", type=float, help="Stop at this half-width."),
+    click.option("--confidence", type=Fraction(), help="Of the interval.  [default: 0.95]"),
+    click.option(
+        "--error-weight", type=float, help="Stop at least risk: the squared error's cost."
+    ),
+    click.option("--observation-cost", type=float, help="With it, an observation's cost."),
+    click.option(
+        "--estimand",
+        type=click.Choice(SCALAR_ESTIMANDS + ROW_ESTIMANDS),
+        metavar="NAME",
+        help=f"{', '.join(SCALAR_ESTIMANDS + ROW_ESTIMANDS)}.  [default: mean]",
+    ),
+    click.option(
+        "--quantile", type=Fraction(), multiple=True, metavar="P", help="Estimate this quantile."
+    ),
+    click.option("--above", type=float, multiple=True, help="Estimate the chance of more."),
+    click.option("--at-most", type=float, multiple=True, help="Estimate the chance of no more."),
+    click.option("--expression", help="Estimate a function of the columns' means, as 'a / b - c'."),
+    click.option(
+        "--sampling",
+        type=click.Choice(["steady_state", "independent", "regenerative"]),
+        metavar="NAME",
+        help="steady_state, independent or regenerative.  [default: steady_state]",
+    ),
+    click.option("--method", metavar="NAME", help="The stopping rule.  [default: auto]"),
+    click.option("--batches", type=int, help="For a method that takes a number of batches."),
+    click.option(
+        "--bounds", type=float, nargs=2, metavar="LOW HIGH", help="For confidence_sequence."
+    ),
+    click.option(
+        "--warmup", metavar="N", callback=_warmup, help="Observations to discard.  [default: auto]"
+    ),
+    click.option("--min-observations", type=int, metavar="N", help="Do not stop before so many."),
+    click.option("--max-observations", type=int, metavar="N", help="Give up at so many."),
+    click.option(
+        "--spec",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help="A spec in JSON. Other flags replace its fields.",
+    ),
+)
+
+
+def build_spec(given: Json, columns: tuple[str, ...]) -> tuple[Json, tuple[str, ...]]:
+    """The spec's fields, and the table's columns that feed it. `given` holds the flags."""
+    given = {key: value for key, value in given.items() if value not in (None, ())}
+    spec = _load(given["spec"]) if "spec" in given else {}
+    for key in PLAIN_FIELDS:
+        if key in given:
+            spec[key] = given[key]
+    if "tags" in given:
+        tags = {key: value or "" for key, value in given["tags"].items()}
+        spec["tags"] = _object(spec, "tags") | tags
+    _set_method(spec, given)
+    goal = {key: given[key] for key in TARGET_FIELDS if key in given}
+    if goal or "confidence" in given:
+        old = _object(spec, "precision")
+        kept = {key: old[key] for key in old if not goal or key not in TARGET_FIELDS}
+        level = {"confidence": given["confidence"]} if "confidence" in given else {}
+        spec["precision"] = kept | goal | level
+    estimands = _estimands(given)
+    if "targets" in spec or "columns" in spec:
+        if len(estimands) > 1:
+            raise click.UsageError("Put several estimands in the spec's targets.")
+        return spec | {"estimand": e for e in estimands.values()}, columns
+    estimands = estimands or {"mean": _object(spec, "estimand", "type") or {"type": "mean"}}
+    return _with_targets(spec, estimands, columns)
+
+
+def _load(path: Path) -> Json:
+    with failing(ValueError, RecursionError, source=str(path)):
+        spec = json.loads(path.read_bytes())
+    if not isinstance(spec, dict):
+        raise Failure(f"{path}: a spec is a JSON object.")
+    return spec
+
+
+def _object(spec: Json, field: str, tag: str = "") -> Json:
+    value = spec.get(field) or {}
+    value = {tag: value} if tag and isinstance(value, str) else value
+    if not isinstance(value, dict):
+        raise Failure(f"{field}: must be an object.")
+    return value
+
+
+def _set_method(spec: Json, given: Json) -> None:
+    parameters = {key: given[key] for key in ("batches", "bounds") if key in given}
+    if "bounds" in parameters:
+        parameters["bounds"] = list(parameters["bounds"])
+    if "method" in given:
+        spec["method"] = {"name": given["method"]} | parameters
+    elif parameters:
+        if "method" not in spec and "batches" in parameters:
+            raise click.UsageError("--batches needs --method.")
+        method = _object(spec, "method", "name") or {"name": "confidence_sequence"}
+        spec["method"] = method | parameters
+
+
+def _estimands(given: Json) -> dict[str, Json]:
+    """What the flags ask for, by the name of its target."""
+    asked: dict[str, Json] = {}
+    for p in given.get("quantile", ()):
+        asked[f"p{100 * p:.10g}"] = {"type": "quantile", "p": p}
+    for side in ("above", "at_most"):
+        for threshold in given.get(side, ()):
+            asked[f"{side} {threshold:.15g}"] = {"type": "probability", side: threshold}
+    if "expression" in given:
+        asked["function"] = {"type": "function", "expression": given["expression"]}
+    named = given.get("estimand")
+    if named and all(estimand["type"] != named for estimand in asked.values()):
+        if needed := {"quantile": "--quantile P", "function": "--expression"}.get(named):
+            raise click.UsageError(f"--estimand {named} needs {needed}.")
+        asked = {named: {"type": named}} | asked
+    return asked
+
+
+def _with_targets(
+    spec: Json, estimands: dict[str, Json], columns: tuple[str, ...]
+) -> tuple[Json, tuple[str, ...]]:
+    first = next(iter(estimands.values()))
+    types = [estimand.get("type") for estimand in estimands.values()]
+    if spec.get("sampling") == "regenerative" or any(t not in SCALAR_ESTIMANDS for t in types):
+        if len(estimands) > 1:
+            raise click.UsageError("Several estimands of rows need --spec, with targets.")
+        if types == ["function"]:
+            spec["columns"], columns = _variables(str(first.get("expression", "")), columns)
+        elif types == ["mean_vector"]:
+            if not columns:
+                raise click.UsageError("A mean_vector needs a --column for each coordinate.")
+            spec["columns"] = list(columns)
+        return spec | {"estimand": first}, columns
+    if len(estimands) == 1 and len(columns) <= 1:
+        return spec | {"estimand": first}, columns
+
+    precision = _object(spec, "precision")
+    spec["precision"] = {key: precision[key] for key in precision if key not in TARGET_FIELDS}
+    spec["targets"] = []
+    for column in columns or ("value",):
+        for name, estimand in estimands.items():
+            parts = [column] * (len(columns) > 1) + [name] * (len(estimands) > 1)
+            target = {"name": " ".join(parts), "column": column, "estimand": estimand}
+            spec["targets"].append(target | {"precision": precision})
+    return spec | {"columns": list(columns or ("value",))}, columns
+
+
+def _variables(expression: str, columns: tuple[str, ...]) -> tuple[list[str], tuple[str, ...]]:
+    """An expression's variables, and their columns: the same name, or `--column NAME=COLUMN`."""
+    sources = {name: name for name in _VARIABLE.findall(expression)}
+    for column in columns:
+        name, _, source = column.partition("=")
+        if name not in sources:
+            raise click.UsageError(
+                f"The expression has no variable {name!r}. Give --column VARIABLE=COLUMN."
+            )
+        sources[name] = source or name
+    return list(sources), tuple(sources.values())

@@ -1,0 +1,104 @@
+"""The flags that say how to read a table, for `watch` and `analyze`."""
+
+from typing import Literal
+
+import click
+
+from stoprule.cli.flags import flags
+from stoprule.cli.output import Failure, Json
+from stoprule.control.spec import Spec
+from stoprule.tables.options import ReadOptions
+
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " "}
+_DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+def _where(
+    ctx: click.Context, param: click.Parameter, values: tuple[str, ...]
+) -> tuple[tuple[str, str], ...]:
+    if bad := [value for value in values if "=" not in value]:
+        raise click.BadParameter(f"{bad[0]!r} is not COLUMN=VALUE.")
+    return tuple((v.partition("=")[0].strip(), v.partition("=")[2]) for v in values)
+
+
+def _delimiter(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
+    if value is None:
+        return None
+    mark = _DELIMITERS.get(value, value)
+    if len(mark) != 1 or mark.isalnum() or mark in '"\r\n.+-':
+        raise click.BadParameter("give comma, semicolon, tab, space, or one mark such as '|'.")
+    return mark
+
+
+def _decimal(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
+    if value is not None and value not in _DECIMALS:
+        raise click.BadParameter("give point or comma.")
+    return _DECIMALS.get(value or "")
+
+
+def _table(
+    ctx: click.Context, param: click.Parameter, value: str | None
+) -> int | Literal["all"] | None:
+    if value is None:
+        return None
+    return "all" if value == "all" else int(click.IntRange(1).convert(value, param, ctx))
+
+
+table_flags = flags(
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="NAME|N",
+        help="The column to read, by name or by number from 1. Repeat it for several.",
+    ),
+    click.option(
+        "--where",
+        multiple=True,
+        metavar="COLUMN=VALUE",
+        callback=_where,
+        help="Keep only the rows with this value.",
+    ),
+    click.option("--skip-missing", is_flag=True, help="Leave out rows with a missing value."),
+    click.option("--skip-text", is_flag=True, help="Leave out lines of text between the rows."),
+    click.option(
+        "--skip-lines",
+        type=click.IntRange(0),
+        default=0,
+        metavar="N",
+        help="Leave out the first N lines.",
+    ),
+    click.option(
+        "--table", metavar="N|all", callback=_table, help="Of several tables, read one or pool all."
+    ),
+    click.option(
+        "--delimiter",
+        metavar="MARK",
+        callback=_delimiter,
+        help="comma, semicolon, tab, space or a character.",
+    ),
+    click.option("--decimal", metavar="point|comma", callback=_decimal, help="The decimal mark."),
+    click.option("--encoding", metavar="NAME", help="For text that is not Unicode, as cp1251."),
+)
+
+
+def read_options(given: Json, spec: Spec, columns: tuple[str, ...]) -> ReadOptions:
+    """How to read rows for this spec. Without --column, its own columns are sought by name."""
+    if spec.width is None:
+        raise Failure("A root or minimizer names the points to sample, so no table can feed it.")
+    if columns and len(columns) != spec.width:
+        names = spec.columns or list(spec.plans[0].rule.goal.estimand.row or ())
+        raise click.UsageError(f"An observation is {names}: give one --column for each, in order.")
+    return ReadOptions(
+        width=spec.width,
+        columns=columns or tuple(spec.columns or ()),
+        names_optional=not columns,
+        where=given["where"],
+        delimiter=given["delimiter"],
+        decimal=given["decimal"],
+        encoding=given["encoding"],
+        table=given["table"],
+        skip_lines=given["skip_lines"],
+        skip_missing=given["skip_missing"],
+        skip_text=given["skip_text"],
+    )

@@ -1,0 +1,231 @@
+"""`stoprule watch`: reads a run as it goes, until it is long enough."""
+
+import signal
+import sys
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+from numpy.typing import NDArray
+
+from stoprule.cli import output
+from stoprule.cli.child import Child
+from stoprule.cli.feeding import feed, notices
+from stoprule.cli.flags import json_flag, server_flags, tag_flag
+from stoprule.cli.output import Failure, Json, failing
+from stoprule.cli.progress import Progress
+from stoprule.cli.spec_flags import SPEC_FLAGS, build_spec, spec_flags
+from stoprule.cli.table_flags import read_options, table_flags
+from stoprule.cli.watched import Interrupts, Local, Remote, Watched
+from stoprule.control.spec import Spec, parse_spec
+from stoprule.errors import InvalidSpec
+from stoprule.tables.formats import read_rows
+from stoprule.tables.notes import Notes
+from stoprule.tables.options import ReadOptions
+from stoprule.tables.sources import Pipe, file_chunks, follow
+from stoprule_client import Client, StopruleError
+
+
+class Exit(IntEnum):
+    """1 is an error, 2 a misused flag, and 128 + N the signal N."""
+
+    DONE = 0
+    INPUT_RAN_OUT = 3
+    EXHAUSTED = 4
+    COMMAND_FAILED = 5
+    CLOSED_ELSEWHERE = 6
+
+
+class WithProgram(click.Command):
+    """Keeps what follows `--` apart, as the parameter `program`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        at = args.index("--") if "--" in args else len(args)
+        rest = super().parse_args(ctx, args[:at])
+        if args[at:] == ["--"]:
+            ctx.fail("Give a command after --.")
+        ctx.params["program"] = args[at + 1 :]
+        return rest
+
+
+@click.command("watch", cls=WithProgram)
+@click.argument("file", required=False, metavar="[FILE | -- COMMAND...]")
+@spec_flags
+@table_flags
+@click.option("-f", "--follow", is_flag=True, help="Wait for FILE to grow.")
+@click.option(
+    "--idle",
+    type=click.FloatRange(0, min_open=True),
+    metavar="SECONDS",
+    help="With --follow, end when FILE has not grown for so long.",
+)
+@click.option(
+    "--buffered", is_flag=True, help="Give COMMAND a pipe: faster, but its lines come in blocks."
+)
+@server_flags
+@click.option("--name", help="A name for the session.")
+@tag_flag("A tag for the session.")
+@click.option("--session", metavar="ID", help="Feed a session that the server already has.")
+@click.option("--stream", metavar="NAME", help="With --session, the stream that this run is.")
+@json_flag
+@click.pass_context
+def command(ctx: click.Context, as_json: bool, **given: Any) -> None:
+    """Watch a run and stop it when it is long enough.
+
+    Reads standard input, FILE, or the output of COMMAND, which is ended at the stop. It works
+    alone unless given a server.
+
+    \b
+    Exit codes:
+      0  converged; or, with no precision, the input ended
+      1  an error, such as input that cannot be read
+      3  the input ran out first
+      4  --max-observations ran out first
+      5  COMMAND failed
+      6  the session was closed from elsewhere
+    """
+    _check_flags(ctx, given)
+    interrupts = Interrupts()
+    with ExitStack() as stack:
+        stack.enter_context(interrupts.caught())
+        session, spec, options = _open(given, interrupts, stack)
+        run = Run(session, given)
+        try:
+            with suppress(KeyboardInterrupt):
+                run.read(options)
+        except Failure as error:
+            with suppress(Failure):
+                session.abandon()
+            if run.failure:
+                output.show([run.failure], err=True)
+                error.exit_code = Exit.COMMAND_FAILED
+            raise
+        finally:
+            output.show(run.notes.omissions(), err=True)
+        status = session.finish()
+
+    status["warnings"] = notices(run.notes) + status["warnings"]
+    code, headline = _outcome(status, spec, run, interrupts.received)
+    if as_json:
+        output.show_json(status)
+        output.show([headline] if code else [], err=True)
+    else:
+        output.show([headline, output.reason(status), *output.describe(status)])
+    output.show(output.warnings(status), err=as_json)
+    ctx.exit(code)
+
+
+def _check_flags(ctx: click.Context, given: Json) -> None:
+    file, program = given["file"], given["program"]
+    if file and program:
+        ctx.fail("Give a FILE or a COMMAND, not both.")
+    if not (file or program) and (sys.stdin is None or sys.stdin.isatty()):
+        ctx.fail("Pipe a run into this command, or give a FILE, or -- and a COMMAND.")
+    needs = {
+        "follow": (file not in (None, "-"), "a FILE"),
+        "idle": (given["follow"], "--follow"),
+        "buffered": (program, "a COMMAND"),
+        "session": (given["server"], "--server"),
+        "stream": (given["session"], "--session"),
+    }
+    for flag, (present, name) in needs.items():
+        if given[flag] and not present:
+            ctx.fail(f"--{flag} needs {name}.")
+    if given["session"]:
+        for param in ctx.command.params:
+            if param.name in SPEC_FLAGS and given[param.name] not in (None, ()):
+                ctx.fail(f"The session has its spec already: leave out {param.opts[0]}.")
+
+
+def _open(
+    given: Json, interrupts: Interrupts, stack: ExitStack
+) -> tuple[Watched, Spec, ReadOptions]:
+    with failing(InvalidSpec, StopruleError):
+        client = None
+        if given["server"]:
+            client = stack.enter_context(Client(given["server"], given["api_key"]))
+        if client and given["session"]:
+            joined = client.resume(given["session"], given["stream"])
+            spec = parse_spec(joined.spec)
+            return Remote(joined, own=False), spec, read_options(given, spec, given["columns"])
+        fields, columns = build_spec(given, given["columns"])
+        spec = parse_spec(fields)
+        options = read_options(given, spec, columns)
+        if client is None:
+            return Local(fields, interrupts), spec, options
+        opened = client.open(**fields)
+        output.show([f"Session {opened.id} on {client.url}"], err=True)
+        return Remote(opened, own=True), spec, options
+
+
+class Run:
+    """Feeds the input to the session until one of them ends."""
+
+    def __init__(self, session: Watched, given: Json) -> None:
+        self._session, self._given = session, given
+        self._progress = Progress()
+        self._child: Child | None = None
+        self.notes = Notes(self._progress.say)
+        self.stopped = session.status()["decision"] == "stop"
+
+    @property
+    def failure(self) -> str | None:
+        """How the command failed, if it did."""
+        if self._child and self._child.failure:
+            return f"{self._given['program'][0]} {self._child.failure}."
+        return None
+
+    def read(self, options: ReadOptions) -> None:
+        if self.stopped:
+            return
+        given = self._given
+        source = (given["program"] or [given["file"] or ""])[0]
+        # The TableError of the reader and the InvalidBatch of either session are ValueErrors.
+        with self._progress, failing(ValueError, source=source), ExitStack() as stack:
+            chunks, live = self._source(stack)
+            for rows in read_rows(chunks, options, self.notes, live=live):
+                if not feed(self._send, rows):
+                    break
+
+    def _source(self, stack: ExitStack) -> tuple[Iterable[bytes], bool]:
+        given = self._given
+        if given["program"]:
+            relay = self._progress.say if self._progress.shown else None
+            self._child = Child(given["program"], buffered=given["buffered"], on_stderr=relay)
+            stack.callback(self._child.end)
+            return self._child, True
+        if given["file"] in (None, "-"):
+            return Pipe(sys.stdin.fileno()), True
+        path = Path(given["file"])
+        if not given["follow"]:
+            return file_chunks(path), not path.is_file()
+        if not path.exists():
+            self._progress.say(f"Waiting for {path} to appear.")
+        return follow(path, given["idle"]), True
+
+    def _send(self, values: NDArray[np.float64]) -> bool:
+        status = self._progress.status = self._session.send(values)
+        self.stopped = status["decision"] == "stop"
+        return not self.stopped
+
+
+def _outcome(status: Json, spec: Spec, run: Run, signalled: int | None) -> tuple[int, str]:
+    """The exit code, and the same in words."""
+    count = f"{status['received']:,} observations"
+    if status["state"] == "converged":
+        return Exit.DONE, f"Converged after {status['n']:,} observations."
+    if status["state"] == "exhausted":
+        return Exit.EXHAUSTED, f"Not converged: gave up after {status['n']:,} observations."
+    if run.stopped:
+        return Exit.CLOSED_ELSEWHERE, f"Not converged: the session was closed after {count}."
+    if signalled:
+        return 128 + signalled, f"Not converged: {signal.Signals(signalled).name} after {count}."
+    if run.failure:
+        return Exit.COMMAND_FAILED, f"Not converged: after {count}, {run.failure}"
+    if any(plan.rule.goal.precision.stops for plan in spec.plans):
+        return Exit.INPUT_RAN_OUT, f"Not converged: the input ran out after {count}."
+    return Exit.DONE, f"The input ended after {count}."
