@@ -173,10 +173,6 @@ class AsyncSession(SessionView):
 
     async def _change(self, action: str, body: dict[str, Any]) -> Status:
         reply = await self._connection.post(f"{self._path}/{action}", body)
-        if reply.retried and reply.response.status_code == 409:
-            status = await self.status()
-            if status.spec != self.spec or status.state != self.last.state:
-                return status
         return self._note(reply.json())
 
     def _note(self, body: dict[str, Any]) -> Status:

@@ -1,0 +1,113 @@
+import ast
+import inspect
+import pickle
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import stoprule_client
+from stoprule import Controller
+from stoprule.control import status as served
+from stoprule_client import AsyncClient, AsyncSession, Client, Session, Status, _models
+
+PACKAGE = Path(stoprule_client.__file__).parent
+ERRORS = [
+    "AccessDenied",
+    "Conflict",
+    "InvalidBatch",
+    "InvalidSpec",
+    "NotFound",
+    "OffsetConflict",
+    "StaleIteration",
+    "StopruleError",
+    "Unavailable",
+    "WorkerFailed",
+]
+
+
+def test_the_public_names():
+    others = ["AsyncClient", "AsyncSession", "Check", "Client", "Session", "Status", "StreamStatus"]
+    public = [name for name in vars(stoprule_client) if not name.startswith("_")]
+    assert sorted(public) == stoprule_client.__all__ == sorted(ERRORS + others)
+
+
+@pytest.mark.parametrize("name", ERRORS)
+def test_errors_have_one_base_and_cross_processes(name):
+    error = pickle.loads(pickle.dumps(getattr(stoprule_client, name)("why", {"code": "x"})))
+    assert isinstance(error, stoprule_client.StopruleError)
+    assert (str(error), error.problem) == ("why", {"code": "x"})
+
+
+def test_it_imports_only_httpx_and_the_standard_library():
+    imported = set()
+    for path in PACKAGE.glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported.update(alias.name.split(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                imported.add(node.module.split(".")[0])
+    assert imported - sys.stdlib_module_names == {"httpx", "stoprule_client"}
+
+
+def test_it_has_the_servers_version():
+    def version(folder):
+        return tomllib.loads((folder / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+
+    root = Path(__file__).parents[2]
+    assert version(root / "clients" / "python") == version(root)
+
+
+@pytest.mark.parametrize(
+    ("blocking", "awaited", "apart"),
+    [(Client, AsyncClient, {"close", "aclose"}), (Session, AsyncSession, {"run_parallel"})],
+)
+def test_the_async_classes_take_the_same_arguments(blocking, awaited, apart):
+    def methods(cls):
+        return {
+            name: [(p.name, p.kind, p.default) for p in inspect.signature(f).parameters.values()]
+            for name, f in inspect.getmembers(cls, inspect.isfunction)
+            if not name.startswith("_") and name not in apart
+        }
+
+    assert methods(blocking) == methods(awaited)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Status",
+        "TargetStatus",
+        "Interval",
+        "Region",
+        "Summary",
+        "Notice",
+        "Next",
+        "Check",
+        "StreamStatus",
+    ],
+)
+def test_models_declare_every_field_of_the_servers(name):
+    assert set(getattr(served, name).model_fields) <= set(getattr(_models, name)._declared)
+
+
+def test_a_status_takes_fields_added_later():
+    body = Controller(sampling="independent").update([1, 2, 4]).model_dump(mode="json")
+    body["novelty"] = 7
+    body["interval"]["kind"] = "wide"
+    status = Status(body)
+    assert (status.novelty, status.interval.kind, status.spec) == (7, "wide", None)
+    assert status.targets[0].summary.max == 4
+    assert status.to_dict() == body
+    assert pickle.loads(pickle.dumps(status)) == status
+
+
+def test_a_printed_status_tells_the_ends_of_its_interval_apart():
+    interval = {"lower": 1e9 + 1.5, "upper": 1e9 + 2.5, "half_width": 0.5, "confidence": 0.95}
+    status = Status(
+        {"state": "converged", "n": 1200, "estimate": 1e9 + 2, "interval": interval, "warnings": []}
+    )
+    assert str(status) == (
+        "converged at n = 1,200: 1000000002, 95% interval 1000000001.5 to 1000000002.5"
+    )

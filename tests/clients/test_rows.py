@@ -1,0 +1,83 @@
+import array
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from stoprule_client import InvalidBatch
+from stoprule_client._rows import Rows
+
+TABLE = np.arange(24).reshape(6, 4)
+
+
+def decoded(values):
+    rows = Rows.of(values)
+    return np.frombuffer(rows.body(0, len(rows)), "<f8").reshape(-1, rows.width).tolist()
+
+
+class Frame:
+    """As pandas: converts to an array, but iterates over its column names."""
+
+    def __array__(self):
+        return TABLE
+
+    def __iter__(self):
+        return iter("abcd")
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4", "<f8", ">f8", "g", "i1", ">i4", "u8", "O"])
+@pytest.mark.parametrize(
+    "layout",
+    [np.asarray, np.asfortranarray, np.transpose, lambda a: a[::-2, 1::2], lambda a: a[:, 2]],
+)
+def test_any_dtype_order_or_stride_gives_the_same_rows(dtype, layout):
+    expected = layout(TABLE)
+    assert decoded(layout(TABLE.astype(dtype))) == expected.reshape(len(expected), -1).tolist()
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        (0.1, [[0.1]]),
+        (np.float32(2), [[2]]),
+        (np.array(2.5), [[2.5]]),
+        ([0.1, 1e-300], [[0.1], [1e-300]]),
+        ([True, np.False_, 3, Fraction(1, 2), Decimal("0.25")], [[1], [0], [3], [0.5], [0.25]]),
+        (np.array([True, False]), [[1], [0]]),
+        (range(2), [[0], [1]]),
+        (array.array("i", [4, 5]), [[4], [5]]),
+        ([(1, 2), np.array([3, 4])], [[1, 2], [3, 4]]),
+        (np.array([(1, 2.5)], dtype="i4,f8"), [[1, 2.5]]),
+        (Frame(), TABLE.tolist()),
+    ],
+)
+def test_other_containers(values, expected):
+    assert decoded(values) == expected
+
+
+def test_a_masked_entry_is_not_sent_as_a_number():
+    np.testing.assert_equal(decoded(np.ma.array([1, 2], mask=[0, 1])), [[1], [np.nan]])
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        ([1.0, None], "Observation 1 is None"),
+        ([1.0, "2"], "Observation 1 is '2'"),
+        ([1.0, 10**400], "Observation 1"),
+        ([1.0, np.complex128(1j)], "Observation 1"),
+        ([{"wait": 1}], "Observation 0"),
+        ([[]], "Observation 0"),
+        ([[1, 2], [3]], "Observation 1 has 1 values; those before it have 2"),
+        ("123", "not a str"),
+        (b"12345678", "not a bytes"),
+        ({0: 1.5}, "not a dict"),
+        (np.array([1j]), "complex128"),
+        (np.array(["1"]), "real numbers"),
+        (np.zeros((2, 2, 2)), r"shape \(2, 2, 2\)"),
+    ],
+)
+def test_what_is_not_numbers_is_named(values, message):
+    with pytest.raises(InvalidBatch, match=message):
+        Rows.of(values)
