@@ -39,7 +39,9 @@ def failing(*kinds: type[Exception], source: str = "") -> Iterator[None]:
     """Turn these errors, and the system's, into a message that names their source."""
     try:
         yield
-    except (OSError, *kinds) as error:
+    except Exception as error:
+        if not isinstance(error, (OSError, *kinds)):
+            raise
         text = f"{error.strerror or error}." if isinstance(error, OSError) else str(error)
         raise Failure(f"{source}: {text}" if source else text) from error
 

@@ -40,7 +40,11 @@ class Fraction(click.ParamType[float]):
 
 
 def _warmup(ctx: click.Context, param: click.Parameter, value: str | None) -> int | str | None:
-    return value if value in (None, "auto") else click.IntRange(0).convert(value, param, ctx)
+    if value is None or value == "auto":
+        return value
+    if not re.fullmatch(r"\d{1,18}", value):
+        raise click.BadParameter("give auto or a count.")
+    return int(value)
 
 
 spec_flags = flags(
@@ -109,7 +113,9 @@ def build_spec(given: Json, columns: tuple[str, ...]) -> tuple[Json, tuple[str, 
     if "targets" in spec or "columns" in spec:
         if len(estimands) > 1:
             raise click.UsageError("Put several estimands in the spec's targets.")
-        return spec | {"estimand": e for e in estimands.values()}, columns
+        if estimands:
+            (spec["estimand"],) = estimands.values()
+        return spec, columns
     estimands = estimands or {"mean": _object(spec, "estimand", "type") or {"type": "mean"}}
     return _with_targets(spec, estimands, columns)
 

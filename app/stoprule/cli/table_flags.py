@@ -1,5 +1,6 @@
 """The flags that say how to read a table, for `watch` and `analyze`."""
 
+import re
 from typing import Literal
 
 import click
@@ -41,7 +42,9 @@ def _table(
 ) -> int | Literal["all"] | None:
     if value is None:
         return None
-    return "all" if value == "all" else int(click.IntRange(1).convert(value, param, ctx))
+    if not re.fullmatch(r"all|[1-9]\d{0,17}", value):
+        raise click.BadParameter("give all or a number from 1.")
+    return "all" if value == "all" else int(value)
 
 
 table_flags = flags(

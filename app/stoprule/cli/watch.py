@@ -40,6 +40,10 @@ class Exit(IntEnum):
     CLOSED_ELSEWHERE = 6
 
 
+class CommandFailed(Failure):
+    exit_code = Exit.COMMAND_FAILED
+
+
 class WithProgram(click.Command):
     """Keeps what follows `--` apart, as the parameter `program`."""
 
@@ -73,7 +77,7 @@ class WithProgram(click.Command):
 @click.option("--stream", metavar="NAME", help="With --session, the stream that this run is.")
 @json_flag
 @click.pass_context
-def command(ctx: click.Context, as_json: bool, **given: Any) -> None:
+def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
     """Watch a run and stop it when it is long enough.
 
     Reads standard input, FILE, or the output of COMMAND, which is ended at the stop. It works
@@ -101,8 +105,7 @@ def command(ctx: click.Context, as_json: bool, **given: Any) -> None:
             with suppress(Failure):
                 session.abandon()
             if run.failure:
-                output.show([run.failure], err=True)
-                error.exit_code = Exit.COMMAND_FAILED
+                raise CommandFailed(f"{run.failure} {error.message}") from error
             raise
         finally:
             output.show(run.notes.omissions(), err=True)
@@ -158,7 +161,7 @@ def _open(
         if client is None:
             return Local(fields, interrupts), spec, options
         opened = client.open(**fields)
-        output.show([f"Session {opened.id} on {client.url}"], err=True)
+        output.show([f"Session {opened.id}, at {client.url}/#/sessions/{opened.id}"], err=True)
         return Remote(opened, own=True), spec, options
 
 
