@@ -56,3 +56,8 @@ export function logAxis(values, title = "", label = (value) => number(value, 3))
 export function countAxis(counts) {
   return logAxis(counts, "observations", (n) => (Number.isInteger(n) ? shortCount(n) : ""));
 }
+
+/** A linear axis from the start of a run to just past its end. */
+export function runAxis(end) {
+  return { title: { text: "observations" }, range: [0, 1.02 * end], dtick: end < 10 ? 1 : null };
+}

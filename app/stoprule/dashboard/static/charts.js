@@ -1,7 +1,9 @@
 // The charts of a session's page, redrawn when the data, the width or the colour scheme changes.
 
 import { h, patch } from "./dom.js";
-import { estimateFigure, pathFigure, planeFigure, streamsFigure, widthFigure } from "./figures.js";
+import {
+  estimateFigure, iteratesFigure, pathFigure, planeFigure, streamsFigure, widthFigure,
+} from "./figures.js";
 import { userText } from "./parts.js";
 import { discard, draw, loadPlotly, themeColors } from "./plotly.js";
 import { choose } from "./route.js";
@@ -9,6 +11,7 @@ import { choose } from "./route.js";
 const FIGURES = {
   estimate: estimateFigure,
   width: widthFigure,
+  iterates: iteratesFigure,
   plane: planeFigure,
   path: pathFigure,
   streams: streamsFigure,

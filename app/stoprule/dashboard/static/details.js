@@ -15,7 +15,7 @@ export function details(view) {
     isRecursion(session.spec) && checks.length > 0 && card("Latest iterates", iterateTable(view)),
     session.next && card("Sampling next", nextPoints(session.next)),
     streams.length > 1 && card(`${count(streams.length)} streams`, streamTable(view), "streams"),
-    target.summary.mean != null && card("All observations", summaryTable(view)),
+    Array.isArray(target.summary.mean) && card("All observations", summaryTable(view)),
     card("Details", facts(view)),
     card("Spec", h("pre", null, JSON.stringify(session.spec, withoutNulls, 2))),
   ];
@@ -63,17 +63,14 @@ function streamTable({ streams, path, target, coordinate }) {
 }
 
 function summaryTable({ session, target: { summary, plan } }) {
-  const rows = [summary.mean].flat().length;
-  const spread = (index) => at(summary.sd, index) / 10 || null;
   const column = (label, values) => ({
     label,
     class: "number",
-    cell: (index) => measured(at(values, index), spread(index)),
+    cell: (index) => measured(values?.[index], fineness(summary.sd?.[index])),
   });
-  const names = coordinateNames(session.spec, plan, rows);
-  const unnamed = rows === 1 && !session.spec.columns;
+  const names = coordinateNames(session.spec, plan, summary.mean.length);
   const columns = [
-    { label: "Column", class: "name", cell: (index) => userText(unnamed ? "value" : names[index]) },
+    { label: "Column", class: "name", cell: (index) => userText(names[index]) },
     column("Mean", summary.mean),
     column("SD", summary.sd),
     column("Min", summary.min),
@@ -82,12 +79,27 @@ function summaryTable({ session, target: { summary, plan } }) {
   return table("Summary", columns, [...names.keys()]);
 }
 
+function summaryFacts({ mean, sd, min, max }) {
+  if (typeof mean !== "number") return [];
+  const text = (value) => measured(value, fineness(sd));
+  return [
+    ["All observations", `mean ${text(mean)}, sd ${number(sd)}`],
+    ["Range", `${text(min)} to ${text(max)}`],
+  ];
+}
+
+/** How finely data with this standard deviation is worth printing. */
+function fineness(sd) {
+  return sd ? sd / 10 : sd;
+}
+
 function facts({ session, target }) {
   const budget = session.spec.max_observations;
   return factList([
     ["Reason", h("code", null, session.reason)],
     ["Still to send", session.n_remaining ? `about ${count(session.n_remaining)}` : UNKNOWN],
     ["Budget", budget ? count(budget) : "no limit"],
+    ...summaryFacts(target.summary),
     ...Object.entries(target.diagnostics).map(([name, value]) => [words(name), number(value)]),
     ["Opened", new Date(session.created_at).toLocaleString()],
     ["Updated", lastChange(session)],

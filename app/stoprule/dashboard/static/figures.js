@@ -1,41 +1,57 @@
 // A view as Plotly figures: {heading, legend, data, layout, unit}, or null if there is nothing to draw.
 // Plotly reads markup in its labels, so a user's text reaches it only through `literal`.
 
-import { countAxis, logAxis, valueAxis } from "./axes.js";
+import { countAxis, logAxis, runAxis, valueAxis } from "./axes.js";
 import { count, margin, measured, percent } from "./format.js";
 import { isRecursion } from "./meaning.js";
 import { at } from "./view.js";
 
 const FEW_POINTS = 40; // up to which each gets a marker
 
-export function estimateFigure({ session, target, checks, names, coordinate }, colors) {
-  const known = checks.filter((check) => check.estimate != null);
+/** Scaled to the last nine tenths of the run: the first intervals would flatten all the rest. */
+export function estimateFigure(view, colors) {
+  const known = estimates(view);
   if (!known.length) return null;
+  const recent = known.filter((check) => 10 * check.n >= known.at(-1).n);
+  const xaxis = runAxis(known.at(-1).n);
+  return bandFigure(view, colors, { what: "Estimate", xaxis, framed: recent, enclosed: recent });
+}
+
+/** A recursion's whole way from its start. */
+export function iteratesFigure(view, colors) {
+  const known = estimates(view);
+  if (!known.length || !isRecursion(view.session.spec)) return null;
+  const xaxis = countAxis(known.map((check) => check.n));
+  const enclosed = known.slice(-1);
+  return bandFigure(view, colors, { what: "Iterates", xaxis, framed: known, enclosed });
+}
+
+/** The axis holds the estimates of the `framed` checks and the intervals of the `enclosed`. */
+function bandFigure(view, colors, { what, xaxis, framed, enclosed }) {
+  const { target, names, coordinate } = view;
+  const known = estimates(view);
   const pick = (field, from = known) => from.map((check) => at(check[field], coordinate));
-  const recursion = isRecursion(session.spec);
-  // The first intervals are so wide that they would flatten all the rest.
-  const settled = known.slice(Math.floor(known.length / 5));
   const y = valueAxis([
-    ...pick("estimate", recursion ? known : settled),
-    ...pick("lower", settled),
-    ...pick("upper", settled),
+    ...pick("estimate", framed),
+    ...pick("lower", enclosed),
+    ...pick("upper", enclosed),
   ]);
   const hover = known.map(({ n, estimate, lower, upper, half_width: error }) => {
     const [middle, low, high] = [estimate, lower, upper].map((v) => measured(at(v, coordinate), error));
-    return `<b>${middle}</b>${error == null ? "" : ` (${low} to ${high})`}<br>n = ${count(n)}`;
+    return `${middle}${error == null ? "" : ` (${low} to ${high})`}<br>n = ${count(n)}`;
   });
   const banded = known.filter((check) => check.half_width != null);
-  const outline = [...banded, ...banded.toReversed()];
-  const what = recursion ? "Iterates" : "Estimate";
+  const back = banded.toReversed();
+  const edge = [...pick("upper", banded), ...pick("lower", back)];
   return {
     heading: names.length > 1 ? `${what} of ${names[coordinate]}` : what,
     legend: { line: "estimate", band: `${percent(target.plan.precision.confidence, 11)} interval` },
     unit: y.unit,
     data: [
-      area(pick("n", outline), [...pick("upper", banded), ...pick("lower", banded).reverse()].map(y.place), colors),
+      area(pick("n", [...banded, ...back]), edge.map(y.place), colors),
       curve(pick("n"), pick("estimate").map(y.place), hover, colors),
     ],
-    layout: { xaxis: countAxis(pick("n")), yaxis: y.layout },
+    layout: { xaxis, yaxis: y.layout },
   };
 }
 
@@ -46,7 +62,7 @@ export function widthFigure({ session, target, checks }, colors) {
   const widths = known.map((check) => check.half_width);
   const allowed = known.map((check) => check.target_half_width || null);
   const hover = known.map(({ n, half_width: width, target_half_width: goal }) =>
-    `<b>± ${margin(width)}</b>${goal ? ` (target ${margin(goal)})` : ""}<br>n = ${count(n)}`);
+    `± ${margin(width)}${goal ? ` (target ${margin(goal)})` : ""}<br>n = ${count(n)}`);
   const data = [curve(counts, widths, hover, colors)];
   const legend = { line: "half-width" };
   const end = target.received + target.n_remaining;
@@ -74,7 +90,7 @@ export function pathFigure({ path, streams, names, coordinate }, colors) {
   const y = valueAxis(levels);
   const error = spread(levels);
   const hover = levels.map((level, index) =>
-    `<b>${measured(level, error)}</b><br>up to n = ${count(path.n[index])}`);
+    `${measured(level, error)}<br>up to n = ${count(path.n[index])}`);
   const cut = path.n_warmup;
   const shade = { type: "rect", yref: "paper", x0: 0, x1: cut, y0: 0, y1: 1, layer: "below" };
   const subject = [names.length > 1 && names[coordinate], streams.length > 1 && `stream ${path.stream}`];
@@ -86,7 +102,7 @@ export function pathFigure({ path, streams, names, coordinate }, colors) {
     unit: y.unit,
     data: [trace],
     layout: {
-      xaxis: { title: { text: "observations" }, range: [0, 1.01 * path.n.at(-1)] },
+      xaxis: runAxis(path.n.at(-1)),
       yaxis: y.layout,
       shapes: cut
         ? [
@@ -105,7 +121,7 @@ export function streamsFigure({ streams, coordinate }, colors) {
   const y = valueAxis(levels);
   const error = spread(levels);
   const hover = known.map(({ name, received }, index) =>
-    `${literal(name)}<br><b>${measured(levels[index], error)}</b> from ${count(received)}`);
+    `${literal(name)}<br>${measured(levels[index], error)} from ${count(received)}`);
   const counts = known.map((stream) => stream.received);
   return {
     heading: "Streams",
@@ -117,7 +133,7 @@ export function streamsFigure({ streams, coordinate }, colors) {
       marker: { color: colors.line, size: 8, opacity: 0.65 },
     }],
     layout: {
-      xaxis: { title: { text: "observations" }, range: [0, 1.05 * Math.max(...counts)] },
+      xaxis: runAxis(Math.max(...counts)),
       yaxis: y.layout,
       hovermode: "closest",
     },
@@ -125,8 +141,9 @@ export function streamsFigure({ streams, coordinate }, colors) {
 }
 
 /** Two coordinates of a vector: the way that the estimate came, and its region or box. */
-export function planeFigure({ session, target, checks, names, coordinate, against }, colors) {
-  const known = checks.filter((check) => check.estimate != null);
+export function planeFigure(view, colors) {
+  const { session, target, names, coordinate, against } = view;
+  const known = estimates(view);
   if (names.length < 2 || !known.length) return null;
   const pair = [coordinate, against];
   const recursion = isRecursion(session.spec);
@@ -136,7 +153,7 @@ export function planeFigure({ session, target, checks, names, coordinate, agains
   const [x, y] = pair.map((index, side) =>
     valueAxis([...ways[side], ...edge[side]], literal(names[index], 24)));
   const hover = trail.map(({ n, estimate, half_width: error }) =>
-    `<b>${pair.map((index) => measured(estimate[index], error)).join("; ")}</b><br>n = ${count(n)}`);
+    `${pair.map((index) => measured(estimate[index], error)).join("; ")}<br>n = ${count(n)}`);
   const way = curve(ways[0].map(x.place), ways[1].map(y.place), hover, colors);
   way.line.width = 1;
   return {
@@ -146,6 +163,10 @@ export function planeFigure({ session, target, checks, names, coordinate, agains
     data: [area(edge[0].map(x.place), edge[1].map(y.place), colors), way],
     layout: { xaxis: x.layout, yaxis: y.layout, hovermode: "closest" },
   };
+}
+
+function estimates({ checks }) {
+  return checks.filter((check) => check.estimate != null);
 }
 
 /** The ellipsoid's shadow on two coordinates. */

@@ -13,7 +13,7 @@ export function count(n) {
 }
 
 export function shortCount(n) {
-  return shortCounts.format(n);
+  return shortCounts.format(n).replace("K", "k");
 }
 
 /** The power of ten of the leading digit. */

@@ -18,7 +18,7 @@ const newerCursors = new Map();
 const COLUMNS = [
   { label: "Session", class: "name", cell: nameCell },
   { label: "State", class: "state", cell: stateCell },
-  { label: "Estimate", class: "estimate", cell: estimateText },
+  { label: "Estimate", class: "estimate", cell: estimateCell },
   { label: "Observations", class: "number", cell: (session) => count(session.received) },
   { label: "Progress", class: "progress", cell: (session) => progressBar(sessionProgress(session)) },
   { label: "Time left", class: "time", cell: timeLeft },
@@ -63,6 +63,12 @@ function nameCell(session) {
       tags.slice(0, MOST_TAGS),
       tags.length > MOST_TAGS && `+${tags.length - MOST_TAGS}`),
   ];
+}
+
+function estimateCell(session) {
+  const [first, ...others] = session.targets;
+  const whose = others.length > 0 && h("span", { class: "note clipped" }, userText(first.name));
+  return [estimateText(session), whose];
 }
 
 function stateCell({ state, warnings }) {

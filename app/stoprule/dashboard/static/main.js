@@ -28,7 +28,7 @@ function show({ focus }) {
       patch(outage);
     } catch (problem) {
       if (!(problem instanceof Problem)) reportError(problem);
-      else if (shown?.page === page) explain(problem, lastHeard);
+      if (shown?.page === page) explain(problem, lastHeard);
     }
   }
 
@@ -64,7 +64,7 @@ function refusalPage(problem) {
   const missing = problem.status === 404 && currentRoute().id;
   const cause = "It was deleted, the address is wrong, or it belongs to another key's project.";
   return h("section", { class: "card lone" },
-    h("h1", { tabindex: -1 }, missing ? "No such session" : "The server refused this page"),
+    h("h1", { tabindex: -1 }, missing ? "No such session" : "This page cannot be shown"),
     h("p", { class: "muted" }, missing ? cause : problem.message),
     h("a", { href: "#/" }, "All sessions"));
 }

@@ -11,11 +11,21 @@ export function title(session) {
 
 /** Each target's status, with what the spec asks of it as `plan`. */
 export function targetsOf({ spec, targets }) {
-  return targets.map((target, index) => ({ ...target, plan: spec.targets?.[index] ?? spec }));
+  return plansOf(spec).map((plan, index) => ({ ...targets[index], plan }));
+}
+
+/** A plain spec is its own one target, and a name stands for an object with no parameters. */
+function plansOf(spec) {
+  return (spec.targets ?? [spec]).map(({ column, estimand, method, precision }) => ({
+    column,
+    estimand: typeof estimand === "string" ? { type: estimand } : estimand,
+    method: method.name ?? method,
+    precision,
+  }));
 }
 
 export function isRecursion(spec) {
-  return ["root", "minimizer"].includes(spec.estimand.type);
+  return ["root", "minimizer"].includes(plansOf(spec)[0].estimand.type);
 }
 
 export function estimandText({ type, p, above, at_most, expression }) {
@@ -26,11 +36,11 @@ export function estimandText({ type, p, above, at_most, expression }) {
 }
 
 export function specText(spec) {
-  const plans = spec.targets ?? [spec];
+  const plans = plansOf(spec);
   const sampling = isRecursion(spec) ? [] : [words(spec.sampling)];
   const parts = plans.length > 1
     ? [`${plans.length} targets`, ...sampling]
-    : [estimandText(plans[0].estimand), ...sampling, plans[0].method.name];
+    : [estimandText(plans[0].estimand), ...sampling, plans[0].method];
   return parts.join(" · ");
 }
 
@@ -76,7 +86,7 @@ function share(fraction, whole) {
 
 export function sessionProgress(session) {
   const { spec } = session;
-  return progress(session, spec.targets ?? [spec], spec.max_observations);
+  return progress(session, plansOf(spec), spec.max_observations);
 }
 
 export function timeLeft(session) {

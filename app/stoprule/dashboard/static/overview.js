@@ -30,7 +30,7 @@ function targetTable({ session, targets, target: chosen }) {
   const columns = [
     { label: "Target", class: "name", cell: ({ name, plan }) => [
       h("a", { class: "title", href: linkWith({ target: name, coordinate: null }) }, userText(name)),
-      h("span", { class: "note clipped" }, `${estimandText(plan.estimand)} · ${plan.method.name}`),
+      h("span", { class: "note clipped" }, `${estimandText(plan.estimand)} · ${plan.method}`),
     ] },
     { label: "Estimate", class: "estimate", cell: estimateText },
     { label: "Goal", class: "time", cell: ({ plan }) => goalText(plan.precision) ?? UNKNOWN },

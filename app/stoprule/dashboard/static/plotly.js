@@ -6,6 +6,10 @@ const SOURCE = "static/plotly.min.js";
 const TRUSTED = globalThis.trustedTypes?.createPolicy("plotly", { createScriptURL: () => SOURCE });
 const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset" };
 
+// As it loads, Plotly adds a stylesheet for maps unless an element has this id. We draw no maps,
+// and the Content-Security-Policy would refuse the stylesheet with an error in the console.
+const MAP_STYLE_ID = "9f215cf04c5486422605d13261cb87401f4e7763b6296af81e98efbc0130da53";
+
 let loading = null;
 
 /** Rejects if the library cannot be fetched; the next call tries again. */
@@ -16,7 +20,7 @@ export function loadPlotly() {
       script.remove();
       reject(new Error("The chart library could not be loaded."));
     };
-    const script = h("script", { onload, onerror });
+    const script = h("script", { id: MAP_STYLE_ID, onload, onerror });
     script.src = TRUSTED?.createScriptURL("") ?? SOURCE;
     document.head.append(script);
   });
