@@ -42,12 +42,16 @@ class Server:
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self._workers = workers
-        self._command = [*launcher, sys.executable, "-m", "stoprule", "serve", *args]
-        self._command += ["--database", database, f"--port={self.port}", f"--workers={workers}"]
+        self._command = [*launcher, sys.executable, "-m", *self.arguments(), *args]
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("STOPRULE_")}
         self._env = inherited | (env or {})
         self._process = None
         self._lines = []
+
+    def arguments(self):
+        """What follows `python -m`."""
+        options = [f"--database={self.database}", f"--port={self.port}"]
+        return ["stoprule", "serve", *options, f"--workers={self._workers}"]
 
     @property
     def pid(self):

@@ -1,0 +1,239 @@
+"""What Stoprule costs, as ratios of things timed in turn within one run.
+
+python -m benchmarks.speed [post] [growth] [listing] [analysis] [--postgresql]
+"""
+
+import argparse
+import http.client
+import itertools
+import json
+import statistics
+import time
+import warnings
+from contextlib import ExitStack, closing
+from functools import partial
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.processes import queue_waits
+from stoprule import Controller
+from stoprule.control.spec import parse_spec
+from stoprule.store import sessions
+from stoprule.store.database import Database
+from stoprule.store.keys import DEFAULT_PROJECT
+from tests.support.api import Api, ok
+from tests.support.servers import Server
+
+NEVER_MET = {"relative": 1e-9}
+JSON, BINARY = "application/json", "application/octet-stream"
+
+
+class BareServer(Server):
+    def arguments(self):
+        return ["benchmarks.speed_bare", str(self.port)]
+
+
+def waits(seed=0):
+    """M/M/1 waits at ρ = 0.8, as a function of the count."""
+    return queue_waits(0.8)(np.random.default_rng(seed))
+
+
+def in_turn(calls, rounds):
+    """The seconds that each call took in each round. The order rotates, so drift hits all alike."""
+    seconds = [[] for _ in calls]
+    for turn in range(rounds):
+        for step in range(len(calls)):
+            index = (turn + step) % len(calls)
+            began = time.perf_counter()
+            calls[index]()
+            seconds[index].append(time.perf_counter() - began)
+    return seconds
+
+
+def header(*titles):
+    print(f"\n| {' | '.join(titles)} |\n|{'---|' * len(titles)}")
+
+
+def row(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def compare(ours, theirs):
+    """Both medians, their ratio, and the ratio of the means, in which checkpoints weigh."""
+    a, b = statistics.median(ours), statistics.median(theirs)
+    return f"{a * 1e3:.2f}", f"{b * 1e3:.2f}", f"{a / b:.2f}", f"{sum(ours) / sum(theirs):.2f}"
+
+
+class Poster:
+    """Posts batches that were encoded beforehand, with offsets, on one kept-alive connection."""
+
+    def __init__(self, send, session, size, media_type, streams=("default",), offset=0):
+        batches = waits(1)(16 * size).reshape(16, size)
+        bodies = [
+            json.dumps({"values": batch.tolist()}).encode()
+            if media_type == JSON
+            else batch.tobytes()
+            for batch in batches
+        ]
+        self._send, self._headers = send, {"Content-Type": media_type}
+        self._bodies = itertools.cycle(bodies)
+        self._urls = (
+            f"{session}/observations?stream={stream}&offset={at}"
+            for at in itertools.count(offset, size)
+            for stream in streams
+        )
+
+    def __call__(self):
+        status = self._send(next(self._urls), next(self._bodies), self._headers)
+        assert status == 200, status
+
+
+def by_httpx(stack, server):
+    """The SDK's transport."""
+    client = stack.enter_context(Api(server.url))
+    return lambda url, body, headers: client.post(url, content=body, headers=headers).status_code
+
+
+def by_http_client(stack, server):
+    """A lean client, which hides less of the server's time."""
+    connection = stack.enter_context(closing(http.client.HTTPConnection("127.0.0.1", server.port)))
+
+    def send(url, body, headers):
+        connection.request("POST", url, body, headers)
+        reply = connection.getresponse()
+        reply.read()
+        return reply.status
+
+    return send
+
+
+def post(stack, server, api):
+    bare = stack.enter_context(BareServer(None))
+    header("Batch", "Client", "Stoprule, ms", "Bare, ms", "Ratio", "Of means")
+    cases = [(100, JSON, NEVER_MET), (10_000, JSON, NEVER_MET), (100_000, BINARY, NEVER_MET)]
+    for size, media_type, precision in [*cases, (100, JSON, None)]:
+        for client, connect in [("httpx", by_httpx), ("http.client", by_http_client)]:
+            session = api.open(precision=precision)
+            posters = [
+                Poster(connect(stack, target), session, size, media_type)
+                for target in (server, bare)
+            ]
+            seconds = in_turn(posters, 1000)
+            assert ok(api.get(session))["received"] == 1000 * size
+            label = f"{size:,} {'JSON' if media_type == JSON else 'binary'}"
+            row(label + ("" if precision else ", monitoring"), client, *compare(*seconds))
+
+
+def growth(stack, server, api):
+    send = by_http_client(stack, server)
+
+    def poster(streams, each):
+        session, draw = api.open(precision=NEVER_MET), waits()
+        names = [f"worker-{number}" for number in range(streams)]
+        for name in names:
+            for start in range(0, each, 10**6):
+                api.feed(session, draw(min(10**6, each - start)), stream=name)
+        return Poster(send, session, 100, JSON, names, offset=each)
+
+    header("POST of 100 values", "First, ms", "Second, ms", "Ratio", "Of means")
+    small = poster(1, 10**6)
+    row("n = 10^8 against 10^6", *compare(*in_turn([poster(1, 10**8), small], 1000)))
+    pair = [poster(256, 40_000), poster(1, 256 * 40_000)]
+    row("256 streams against 1", *compare(*in_turn(pair, 1000)))
+
+
+def listing(stack, server, api):
+    def fill(first, connection):
+        for number in range(first, first + 1000):
+            tags = {"rho": f"0.{number % 10}", "seed": str(number)}
+            spec = parse_spec({"name": f"run-{number}", "tags": tags})
+            sessions.create(connection, DEFAULT_PROJECT, spec)
+
+    with Database(server.database) as database:
+        for first in range(0, 10_000, 1000):
+            database.write(partial(fill, first))
+    queries = ["", "state=converged", "name=run-7", "search=nowhere", "tag=rho:0.8", "tag=seed:7"]
+    calls = [lambda query=query: ok(api.get(f"/v1/sessions?{query}")) for query in queries]
+    header("List among 10,000 sessions", "ms", "Against no filter")
+    medians = [statistics.median(seconds) for seconds in in_turn(calls, 30)]
+    for query, median in zip(queries, medians, strict=True):
+        row(query or "no filter", f"{median * 1e3:.1f}", f"{median / medians[0]:.1f}")
+
+
+def analysis():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about plotting
+        import kim_convergence
+        import pyblock.blocking
+
+    data = waits()(10**7)
+
+    def reblock():
+        pyblock.blocking.find_optimal_block(len(data), pyblock.blocking.reblock(data))
+
+    def control():
+        assert Controller(precision=NEVER_MET).update(data).received == len(data)
+
+    # Each is handed the same run, simulated beforehand, 10,000 values at a time.
+    runs = [waits(seed)(4 * 10**6).reshape(-1, 10_000) for seed in range(9)]
+    ours, theirs = iter(runs), iter(runs)
+
+    def run_ours():
+        controller, batches = Controller(precision={"relative": 0.05}), iter(next(ours))
+        while controller.update(next(batches)).decision == "continue":
+            pass
+
+    def run_theirs():
+        run, used = next(theirs).ravel(), 0
+
+        def trajectory(count):
+            nonlocal used
+            used += count
+            return run[used - count : used]
+
+        report = kim_convergence.run_length_control(
+            trajectory,
+            relative_accuracy=0.05,
+            maximum_run_length=len(run),
+            fp="return",
+            fp_format="json",
+        )
+        assert json.loads(report)["converged"]
+
+    header("The Controller", "Stoprule, ms", "Other, ms", "Ratio", "Of means")
+    row("10^7 values, against pyblock", *compare(*in_turn([control, reblock], 9)))
+    seconds = in_turn([run_ours, run_theirs], len(runs))
+    row("M/M/1 to 5%, against kim-convergence", *compare(*seconds))
+
+
+def main():
+    served = {"post": post, "growth": growth, "listing": listing}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=[*served, "analysis"])
+    parser.add_argument("--postgresql", action="store_true", help="in place of SQLite")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - {*served, "analysis"}:
+        parser.error(f"there is no part {unknown.pop()}")
+    if parts := [served[name] for name in arguments.parts if name in served]:
+        with ExitStack() as stack:
+            server = stack.enter_context(Server(new_database(stack, arguments.postgresql)))
+            api = stack.enter_context(Api(server.url))
+            for part in parts:
+                part(stack, server, api)
+    if "analysis" in arguments.parts:
+        analysis()
+
+
+def new_database(stack, postgresql):
+    if postgresql:
+        from tests.support.postgres import Postgres
+
+        return stack.enter_context(Postgres()).create_database()
+    # Not in the system's temporary folder, which may be memory, where a commit costs nothing.
+    folder = stack.enter_context(TemporaryDirectory(prefix=".speed-", dir="."))
+    return f"sqlite:///{folder}/stoprule.db"
+
+
+if __name__ == "__main__":
+    main()
