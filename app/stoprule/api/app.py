@@ -7,6 +7,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
+from stoprule import dashboard
 from stoprule.api import openapi, problems
 from stoprule.api.backend import Backend
 from stoprule.api.gate import Gate
@@ -41,6 +42,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.backend = backend
     for routes in (observations, writing, reading, service):
         app.include_router(routes.router)
+    dashboard.mount(app)
     app.add_middleware(Gate, backend=backend)
     problems.install(app)
     openapi.install(app)
