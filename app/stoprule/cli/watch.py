@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import time
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from enum import IntEnum
@@ -28,6 +29,8 @@ from stoprule.tables.notes import Notes
 from stoprule.tables.options import ReadOptions
 from stoprule.tables.sources import Pipe, file_chunks, follow
 from stoprule_client import Client, StopruleError
+
+QUICK_RATE = 50_000  # rows a second at which a terminal begins to hold a command back
 
 
 class Exit(IntEnum):
@@ -105,7 +108,7 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
             with suppress(Failure):
                 session.abandon()
             if run.failure:
-                raise CommandFailed(f"{run.failure} {error.message}") from error
+                raise CommandFailed(f"{error.message} {run.failure}") from error
             raise
         finally:
             output.show(run.notes.omissions(), err=True)
@@ -172,6 +175,7 @@ class Run:
         self._session, self._given = session, given
         self._progress = Progress()
         self._child: Child | None = None
+        self._start = time.monotonic()
         self.notes = Notes(self._progress.say)
         self.stopped = session.status()["decision"] == "stop"
 
@@ -179,7 +183,7 @@ class Run:
     def failure(self) -> str | None:
         """How the command failed, if it did."""
         if self._child and self._child.failure:
-            return f"{self._given['program'][0]} {self._child.failure}."
+            return f"The command {self._child.failure}."
         return None
 
     def read(self, options: ReadOptions) -> None:
@@ -213,7 +217,14 @@ class Run:
     def _send(self, values: NDArray[np.float64]) -> bool:
         status = self._progress.status = self._session.send(values)
         self.stopped = status["decision"] == "stop"
+        if self._child and not self._given["buffered"]:
+            self._suggest_buffering(status["received"])
         return not self.stopped
+
+    def _suggest_buffering(self, received: int) -> None:
+        seconds = time.monotonic() - self._start
+        if seconds > 3 and received > QUICK_RATE * seconds and not self._given["session"]:
+            self.notes.remark("buffering", "A command this quick runs faster with --buffered.")
 
 
 def _outcome(status: Json, spec: Spec, run: Run, signalled: int | None) -> tuple[int, str]:
@@ -228,7 +239,7 @@ def _outcome(status: Json, spec: Spec, run: Run, signalled: int | None) -> tuple
     if signalled:
         return 128 + signalled, f"Not converged: {signal.Signals(signalled).name} after {count}."
     if run.failure:
-        return Exit.COMMAND_FAILED, f"Not converged: after {count}, {run.failure}"
+        return Exit.COMMAND_FAILED, f"Not converged after {count}. {run.failure}"
     if any(plan.rule.goal.precision.stops for plan in spec.plans):
         return Exit.INPUT_RAN_OUT, f"Not converged: the input ran out after {count}."
     return Exit.DONE, f"The input ended after {count}."

@@ -19,6 +19,7 @@ from stoprule.tables.text import CONTINUED, to_bytes
 
 _COMMENT = re.compile(rb"\n[ \t]*+(?:[#%@!]|//)|[ \t]#")
 _SPELLING = {".": bytes.maketrans(b"dD", b"ee"), ",": bytes.maketrans(b"dD,.", b"ee.,")}
+_BARE_COMMA = re.compile(rb",(?!\d)")
 _EVERY_BYTE = bytes(range(256))
 _END = b"\x00"  # no line holds it
 
@@ -55,7 +56,9 @@ def read_block(
     kept = None
     for condition in filters:
         cells = column(condition.column)
-        verdicts = {c: condition.keeps(c.decode().strip(), numbers.mark) for c in set(cells)}
+        verdicts = {
+            c: condition.keeps(c.decode().strip(), numbers.mark) for c in dict.fromkeys(cells)
+        }
         passed = np.fromiter(map(verdicts.__getitem__, cells), np.bool_, len(cells))
         kept = passed if kept is None else kept & passed
     columns = []
@@ -112,7 +115,10 @@ def _floats(cells: list[bytes], mark: str | None) -> NDArray[np.float64] | None:
     if not cells:
         return values
     if mark == "," or b"D" in cells[0].upper():
-        cells = b"\n".join(cells).translate(_SPELLING[mark or "."]).split(b"\n")
+        joined = b"\n".join(cells)
+        if mark == "," and _BARE_COMMA.search(joined):
+            return None
+        cells = joined.translate(_SPELLING[mark or "."]).split(b"\n")
     try:
         try_array(cells, values)
     except ValueError:

@@ -10,6 +10,7 @@ MAX_HEADER_ROWS = 3  # group names, names, units
 MAX_COMMENTS_BELOW = 12
 
 _COMMENT_START = re.compile(r"\s*(?:#! FIELDS|[#%!/]+)")
+_SEVERAL_NAMES = re.compile(r"[^\s,;][,;][^\s,;]")
 _LEGEND = re.compile(r'@\s*(?:s(\d{1,4})\s+legend|xaxis\s+label)\s+"(.*)"')
 
 
@@ -44,6 +45,8 @@ def names_in(line: str, shape: Shape, first_row: str = "") -> list[str] | None:
     """The names that a line gives to the columns of this shape, if it gives one to each."""
     comment = _COMMENT_START.match(line)
     text = line[comment.end() :] if comment else line
+    if shape.width == 1 and shape.delimiter == SPACE and _SEVERAL_NAMES.search(text):
+        return None
     readings = [split(text, shape.delimiter)]
     if comment:
         readings += [split(line, shape.delimiter), split(text, SPACE)]  # "#" may be a name
@@ -88,6 +91,8 @@ def find_header(lines: list[str], start: int, shape: Shape) -> Header:
             continue
         if names is None or len(header.rows) == MAX_HEADER_ROWS:
             break
+        if not header and all(kind(names[i]) is not Cell.WORD for i in shape.numeric):
+            break  # a row whose numbers are all missing
         if header and shape.delimiter == SPACE and _distinct_names(header.rows[0]) == shape.width:
             header.rows.append(names)  # it may be the names above units, or only a title
             break

@@ -65,7 +65,8 @@ class Search:
                 continue
             earlier = next((other for other in short if _same_table(other, table)), None)
             resumes = self.previous and self.previous.cells(lines[position])
-            if resumes or not table.is_prose() or (earlier and not table.words):
+            repeats = earlier and not table.words
+            if resumes or repeats or not table.is_prose() or _breaks_off(table, lines):
                 return _with_damaged_rows(earlier or table, lines)
             short.append(table)
             position = table.end
@@ -98,11 +99,11 @@ class Search:
         return best
 
     def _merit(self, table: Table) -> tuple[int, ...]:
-        named = bool(table.header.positions)
+        named, numeric = bool(table.header.positions), table.shape.numeric
         return (
             table.shape.width >= self.min_width,
             bool(table.header) and table.shape.width > 1,
-            table.end,
+            sum(all(kind(row[i]) is not Cell.DAMAGED for i in numeric) for row in table.sample),
             named and table.header.positions[0] == table.start - 1,
             -sum(kind(cell) in (Cell.WORD, Cell.DAMAGED) for cell in table.sample[0]),
         )
@@ -144,6 +145,13 @@ def _names_the_rest(sample: list[list[str]]) -> bool:
         kind(name) is Cell.WORD and all(kind(row[column]) is Cell.NUMBER for row in rest)
         for column, name in enumerate(first)
     )
+
+
+def _breaks_off(table: Table, lines: list[str]) -> bool:
+    """Whether a header and its first rows are followed by a row of the wrong width."""
+    shape = table.shape
+    named = bool(table.header.positions) and shape.width > 1 and shape.delimiter != SPACE
+    return named and any(map(shape.is_ragged, lines[table.end : table.end + 1]))
 
 
 def _same_table(earlier: Table, later: Table) -> bool:

@@ -46,6 +46,8 @@ def plain(cell: str, mark: str) -> str | None:
     match = _SPELLINGS[mark].fullmatch(cell if cell.isascii() else cell.translate(_TO_ASCII))
     if match is None or (match["bare_power"] and mark not in match["digits"]):
         return None
+    if match["digits"].endswith(","):
+        return None  # a delimiter, where 5. would be a number
     digits = match["digits"].replace(match["group"] or "'", "").replace(",", ".")
     power = match["power"] or match["bare_power"]
     return f"{digits}e{power}" if power else digits

@@ -176,12 +176,18 @@ class TextReader:
         return TableError(f"A second table starts at line {number}: {quote(text)}.", choose)
 
     def _warn_of_numbers_above(self, table: Table) -> None:
-        if table.start and not table.header:
-            line = self._window[table.start - 1]
-            if not ignorable(line) and kind(re.split(r"[\s,;]", line.strip())[0]) is not Cell.WORD:
-                number = self._top + table.start - 1
-                message = f"Line {number} is unlike the rows below and was skipped: {quote(line)}."
-                self._notes.warn("unlike_first_line", message)
+        """A line such as `about 1.5` may be a title, or a first row that went wrong."""
+        line = self._window[table.start - 1] if table.start else ""
+        if ignorable(line) or (table.header and table.shape.width > 1):
+            return
+        words = re.findall(r"[^\s;]+", line)
+        figures = [
+            w for w in words if kind(w) is not Cell.WORD and not (table.header and w.isdigit())
+        ]
+        if figures and len(words) <= len(figures) + 2:
+            number = self._top + table.start - 1
+            message = f"Line {number} is unlike the rows below and gave no value: {quote(line)}."
+            self._notes.warn("unlike_first_line", message)
 
     def _release(self, count: int, header: Iterable[int] = ()) -> None:
         """Account for the window's first lines, which are no rows, and forget them."""

@@ -11,6 +11,7 @@ from stoprule.tables.options import TableError
 
 POLL_SECONDS = 0.1
 GATHER_SECONDS = 0.05
+SHORT_READ = 1000
 BACKLOG = 1 << 22
 
 
@@ -119,6 +120,8 @@ class Pipe:
                         self._data += chunk
                     if first or self._has_a_chunk():
                         self._changed.notify_all()
+                if len(chunk) < SHORT_READ:
+                    time.sleep(0.0005)  # waking for every line would slow the producer down
         except OSError as error:
             self._error = None if self._terminal else error  # a pseudo-terminal ends with EIO
         with self._changed:
