@@ -1,0 +1,28 @@
+"""Why a search may not stop yet, and why it may have to end without a solution."""
+
+from stoprule.problem.assessment import Hold
+
+SEARCHING = Hold(
+    "searching", "Probing the function for its slope and for the neighbourhood of the solution."
+)
+NO_SLOPE = Hold(
+    "no_slope_yet", "The function looks flat so far: no slope can be told from the noise."
+)
+APPROACHING = Hold("approaching", "The iterate is not yet near enough to give an interval.")
+NEAR_BOUND = Hold(
+    "near_bound", "The interval crosses a bound, so the solution may yet prove to lie outside."
+)
+
+ENDINGS = {
+    "flat_function": "The function is flat here, in some direction at least: nothing that marks "
+    "out one solution can be told from the noise. Check that the output depends on each "
+    "coordinate, or try another start or wider bounds.",
+    "outside_bounds": "The solution lies outside the bounds, or for a minimizer on them: the "
+    "search is held at a bound and the function points beyond it. Widen the bounds.",
+    "diverged": "The iterates diverge. There may be no solution in the direction that the "
+    "function points; if the method was given a beta or a gain, its steps are too long.",
+    "no_solution_found": "The search goes back and forth without closing in on a solution. There "
+    "may be none, or the function may not be monotone (for a minimizer, convex). Try another "
+    "start, or bounds around the solution.",
+}
+"""The message for each reason to give up."""

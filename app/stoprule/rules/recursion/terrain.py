@@ -1,0 +1,65 @@
+"""The fixed facts of one search: its box, its scales, and how h is observed."""
+
+import math
+
+import numpy as np
+
+from stoprule import limits
+from stoprule.problem.goal import Goal
+from stoprule.problem.solutions import Minimizer, Solution
+from stoprule.stats.stencils import Differences, Direct, Stencil
+from stoprule.stats.types import Array
+
+MAX_DIFFERENCED = 16  # coordinates; a probe of an objective has 2d² + 2d + 1 points
+_REACH = 2.0**30  # times the first spacing
+
+
+class Terrain:
+    """A goal, as the survey and the recursion need it."""
+
+    def __init__(self, goal: Goal, *, differenced: bool, spacing: float | None) -> None:
+        assert isinstance(goal.estimand, Solution)
+        self.precision, self.confidence = goal.precision, goal.confidence
+        self.origin = goal.estimand.origin
+        self.lower, self.upper = goal.estimand.box
+        self.minimizing = isinstance(goal.estimand, Minimizer)
+        self.differenced = differenced
+        dimension = len(self.origin)
+        if differenced and dimension > MAX_DIFFERENCED:
+            raise ValueError(
+                f"a minimizer that observes values has at most {MAX_DIFFERENCED} coordinates; "
+                'for more, send gradients and set "observes": "gradient"'
+            )
+        self.stencil: Stencil = Differences(dimension) if differenced else Direct(dimension)
+
+        tenth, tolerance = abs(self.origin) / 10, self.tolerance(self.origin)
+        first = np.where(tenth > 0, tenth, 0.1)
+        if tolerance:
+            first = np.clip(tenth, tolerance, 16 * tolerance)
+        self.horizon: Array = _REACH * np.minimum(
+            np.maximum(np.maximum(first, tenth), spacing or 0), limits.MAX_MAGNITUDE / _REACH
+        )
+        """A spacing this wide that shows no slope shows a flat function."""
+        room = (self.upper - self.lower) / (2 * self.stencil.probe_reach)
+        self.widest: Array = np.minimum(self.horizon if spacing is None else spacing, room)
+        self.first_spacing: Array = np.minimum(spacing or first, self.widest)
+
+    def tolerance(self, point: Array) -> float:
+        """The half-width that is small enough at this point; 0 if there is none."""
+        return self.precision.tolerance(math.hypot(*point)) or 0.0
+
+    def finest(self, point: Array) -> Array:
+        """The spacing below which a probe at this point has nothing to add."""
+        needed = np.maximum(self.tolerance(point) / 4, abs(point) * 2.0**-44)
+        if not self.precision.absolute:
+            needed = np.maximum(needed, self.first_spacing * 2.0**-24)
+        finest: Array = np.minimum(needed, self.widest)
+        return finest
+
+    def inside(self, point: Array, margin: Array | float = 0.0) -> Array:
+        """The nearest point that is at least `margin` within the bounds."""
+        return np.clip(point, self.lower + margin, self.upper - margin)
+
+    def has_escaped(self, point: Array) -> bool:
+        """Whether the point is absurdly far from the start, or no number at all."""
+        return not (abs(point - self.origin) / 16 <= self.horizon).all()

@@ -1,0 +1,100 @@
+"""Noisy functions whose root or minimum is known, and the loop that solves one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stoprule import Controller
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`draw(rng, point, count)` gives that many outputs at a point."""
+
+    name: str
+    estimand: dict
+    truth: float | np.ndarray
+    draw: Callable = field(repr=False)
+
+    def rows(self, rng, points, count):
+        """A batch: in each row, the outputs at each point in turn."""
+        return np.column_stack([self.draw(rng, np.array(point), count) for point in points])
+
+
+def noisy(name, kind, mean, truth, start, sd=1.0, **estimand):
+    """A function of the distance from the solution, plus normal noise."""
+
+    def draw(rng, point, count):
+        level = np.atleast_1d(mean(point - truth))
+        return level + sd * rng.standard_normal((count, level.size))
+
+    return Problem(name, {"type": kind, "start": start, **estimand}, truth, draw)
+
+
+def statuses(problem, rng, **spec):
+    """Each status of a new Controller that is sent what it asks for, up to the stop."""
+    controller = Controller(estimand=problem.estimand, **spec)
+    status = controller.status
+    while status.decision == "continue":
+        wanted = status.next
+        rows = problem.rows(rng, wanted.points, min(wanted.replications, 1 << 17))
+        status = controller.update(rows, iteration=wanted.iteration)
+        yield status
+
+
+def solve(problem, rng, **spec):
+    *_, last = statuses(problem, rng, **spec)
+    return last
+
+
+def covers(status, truth):
+    """Whether the interval holds every coordinate."""
+    interval = status.interval
+    return interval is not None and bool(
+        np.all((np.array(interval.lower) <= truth) & (truth <= np.array(interval.upper)))
+    )
+
+
+def _waits(rng, point, count):
+    """Steady-state M/M/1 waits at arrival rate 1 and this service rate, less the required 2."""
+    rate = point[0]
+    return (rng.random(count) < 1 / rate) * rng.exponential(1 / (rate - 1), count) - 2
+
+
+def _newsvendor(rng, point, count):
+    """The cost of stocking so much, at 1 a unit over and 4 a unit short, for demand of mean 10."""
+    short = rng.exponential(10, count) - point[0]
+    return np.maximum(4 * short, -short)
+
+
+TRUTH = np.array([3.0, -1.0, 2.0, 0.5, -2.0])
+MIXING = np.diag([1.0, 1.5, 2.0, 2.5, 3.0]) + 0.4 * (np.eye(5, k=1) + np.eye(5, k=-1))
+ZEROS = [0.0] * 5
+
+LINEAR = noisy("linear root", "root", lambda z: 2 * z, 3.0, 0.0)
+NONLINEAR = noisy("nonlinear root", "root", np.expm1, 3.0, 0.0)
+QUADRATIC = noisy("quadratic minimum", "minimizer", np.square, 3.0, 0.0)
+ASYMMETRIC = noisy("asymmetric minimum", "minimizer", lambda z: np.exp(z) - z, 3.0, 0.0)
+QUADRATIC_SLOPES = noisy(
+    "quadratic minimum, gradients", "minimizer", lambda z: 2 * z, 3.0, 0.0, observes="gradient"
+)
+ASYMMETRIC_SLOPES = noisy(
+    "asymmetric minimum, gradients", "minimizer", np.expm1, 3.0, 5.0, observes="gradient"
+)
+LINEAR_5 = noisy("linear root, d = 5", "root", lambda z: MIXING @ z, TRUTH, ZEROS)
+NONLINEAR_5 = noisy(
+    "nonlinear root, d = 5", "root", lambda z: MIXING @ z + np.expm1(z) + z**3 / 4, TRUTH, ZEROS
+)
+QUEUE = Problem(
+    "M/M/1 service rate",
+    {"type": "root", "start": 2.0, "bounds": [1.05, 5.0]},
+    (1 + 3**0.5) / 2,
+    _waits,
+)
+NEWSVENDOR = Problem(
+    "newsvendor",
+    {"type": "minimizer", "start": 10.0, "bounds": [0.0, None], "observes": "value"},
+    10 * np.log(5),
+    _newsvendor,
+)
