@@ -1,0 +1,52 @@
+"""How much a correlated run of zeros and ones is worth, by the steady-state rule for a mean."""
+
+from dataclasses import dataclass
+
+from stoprule.problem.assessment import Hold
+from stoprule.problem.pool import Pool
+from stoprule.rules.auto_steady import steady_interval
+from stoprule.stats import critical
+from stoprule.stats.series import Series
+from stoprule.stats.types import Array
+
+LEAST_EVENTS = 20
+"""Independent events' worth of the rarer outcome: fewer do not show how events cluster."""
+
+
+@dataclass(frozen=True, slots=True)
+class Worth:
+    """What one observation counts as, in independent ones, and whether to trust that yet."""
+
+    each: float
+    hold: Hold | None
+    inflation: float
+
+
+def worth_of(hits: Array, pool: Pool, confidence: float) -> Worth | None:
+    """From the number of ones in each of the pool's cells. None if only one outcome was seen.
+
+    A binomial interval on n × `each` trials is as wide as the mean's, allowances included.
+    """
+    n, counts = pool.n, pool.cells.counts
+    share = float(hits.sum()) / n
+    if not 0 < share < 1:
+        return None
+    spread = share * (1 - share)
+    residuals = hits - share * counts
+    series = Series(n, counts, residuals, 1.0, spread * n / (n - 1), streams=len(pool.spans))
+    mean = steady_interval(series, confidence)
+    if not mean.half_width:
+        return Worth(1 / n, mean.hold, 1.0)
+    each = spread / n * (critical.normal(confidence) / mean.half_width) ** 2
+    return Worth(each, mean.hold, mean.inflation)
+
+
+def too_few_events(n: int, events: float) -> Hold | None:
+    """The hold of a run of n that holds this many independent events' worth, if that is too few."""
+    if events >= LEAST_EVENTS:
+        return None
+    message = (
+        f"The rarer side has been visited too seldom to show how its visits cluster: as much as "
+        f"{events:.2g} independent times, of at least {LEAST_EVENTS}."
+    )
+    return Hold("too_few_events", message, n * LEAST_EVENTS / events if events else None)
