@@ -41,7 +41,9 @@ class BatchedQuantileRule(QuantileRule[B]):
     """
 
     samplings = ("steady_state",)
-    assumption = "A settled run with a density at the quantile, in batches that each go far past it."
+    assumption = (
+        "A settled run with a density at the quantile, in batches that each go far past it."
+    )
     guarantee = "Coverage tends to the confidence as the precision goes to zero."
 
     statistic: ClassVar[Statistic]

@@ -39,7 +39,9 @@ def prefix_quantiles(values: Array, p: float) -> Array:
     grows = np.diff(prefix_ranks(m, p)) > 0
     padded = np.concatenate([np.where(grows, -np.inf, np.inf), values])
     rank = rank_of(m, p)
-    quantiles: Array = scipy.ndimage.rank_filter(padded, rank - 1, size=m, origin=-(m // 2))
+    quantiles: Array = scipy.ndimage.rank_filter(
+        padded, rank - 1, size=m, origin=-(m // 2), mode="nearest"
+    )
     return quantiles[:m]
 
 

@@ -23,9 +23,9 @@ def rank_of(n: int, p: float) -> int:
     return math.ceil(n * p * _JUST_UNDER_ONE)
 
 
-def prefix_ranks(n: int, p: float) -> Array:
+def prefix_ranks(n: int, p: float) -> Counts:
     """`rank_of` each count from 1 to n."""
-    return np.ceil(np.arange(1, n + 1) * p * _JUST_UNDER_ONE)
+    return np.ceil(np.arange(1, n + 1) * p * _JUST_UNDER_ONE).astype(np.int64)
 
 
 def recut(pieces: Iterable[Array], sizes: Counts) -> Iterator[Array]:
