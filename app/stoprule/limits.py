@@ -3,6 +3,8 @@
 MAX_COLUMNS = 256
 MAX_TARGETS = 64
 MAX_JOINT_COLUMNS = 32  # of one `function` or `mean_vector`
+MAX_EXPRESSION_LENGTH = 1000
+MAX_EXPRESSION_DEPTH = 32  # of brackets, calls, signs and powers within one another
 MAX_STREAMS = 1024
 MAX_NAME_LENGTH = 200  # of a session, column, target, stream or tag
 MAX_TAGS = 64

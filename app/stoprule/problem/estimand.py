@@ -1,12 +1,14 @@
 """What is estimated: the base classes."""
 
 from abc import abstractmethod
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stoprule.errors import InvalidBatch
+from stoprule.problem.assessment import UNDEFINED, Hold
 from stoprule.problem.fields import Model, Sampling
 from stoprule.stats.types import Array
 
@@ -39,8 +41,23 @@ class Estimand(Model):
         return float(means[0]) if len(means) == 1 else means
 
 
+@dataclass(frozen=True, slots=True)
+class Pole:
+    """A quantity at whose zero a function stops being smooth, and its `Smooth.slopes`."""
+
+    value: float
+    slopes: Array
+    text: str
+    """The part of the function that fails there."""
+    divides: bool
+    """Whether the quantity is a denominator."""
+
+
 class Smooth(Estimand):
     """A differentiable scalar function of the features' means."""
+
+    may_flatten: ClassVar[bool] = False
+    """Whether its gradient can be zero."""
 
     @abstractmethod
     def value(self, means: Array) -> float:
@@ -49,6 +66,18 @@ class Smooth(Estimand):
     @abstractmethod
     def slopes(self, means: Array, scales: Array) -> Array:
         """Its gradient times `scales`, computed so that tiny or huge data do not overflow."""
+
+    def values(self, means: Array) -> Array:
+        """The function at each column of `means`."""
+        return np.array([self.value(point) for point in means.T])
+
+    def poles(self, means: Array, scales: Array) -> list[Pole]:
+        """What must be clear of zero for the delta method to hold."""
+        return []
+
+    def undefined(self, means: Array, scales: Array) -> Hold:
+        """Why the function or its gradient is not finite at `means`."""
+        return UNDEFINED
 
     def level(self, means: Array) -> float:
         return self.value(means)

@@ -6,8 +6,10 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from stoprule import limits
-from stoprule.problem.estimand import Estimand, Smooth, refuse
+from stoprule.problem.assessment import UNDEFINED, Hold
+from stoprule.problem.estimand import Estimand, Pole, Smooth, refuse
 from stoprule.problem.fields import Sampling
+from stoprule.problem.function import Function
 from stoprule.stats.types import Array
 
 
@@ -34,12 +36,20 @@ class _Quotient(Smooth):
         top, bottom = (float(scale) / float(means[1]) for scale in scales)
         return np.array([top, -self.value(means) * bottom])
 
+    def values(self, means: Array) -> Array:
+        with np.errstate(all="ignore"):
+            quotients: Array = means[0] / means[1]
+        return quotients
+
 
 class Ratio(_Quotient):
     """The mean of the numerators over the mean of the denominators."""
 
     type: Literal["ratio"] = "ratio"
     row: ClassVar = ("numerator", "denominator")
+
+    def poles(self, means: Array, scales: Array) -> list[Pole]:
+        return [Pole(float(means[1]), np.array([0, scales[1]]), "the ratio", divides=True)]
 
 
 class TimeAverage(_Quotient):
@@ -57,6 +67,11 @@ class TimeAverage(_Quotient):
     def features(self, rows: Array) -> Array:
         return np.column_stack([rows[:, 0] * rows[:, 1], rows[:, 1]])
 
+    def undefined(self, means: Array, scales: Array) -> Hold:
+        if means[1]:
+            return UNDEFINED
+        return Hold("denominator_near_zero", "No time has passed: every duration is zero.")
+
 
 class _Cycles(_Quotient):
     """The steady-state mean of a regenerative process: reward over length, per cycle."""
@@ -68,8 +83,8 @@ class _Cycles(_Quotient):
         refuse(rows[:, 1] <= 0, rows[:, 1], "a cycle's length must be positive")
 
 
-STEADY_ESTIMANDS: tuple[type[Smooth], ...] = (Mean, TimeAverage, Ratio)
+STEADY_ESTIMANDS: tuple[type[Smooth], ...] = (Mean, TimeAverage, Ratio, Function)
 """What a rule for a steady-state mean can serve, through the delta method."""
 
-INDEPENDENT_ESTIMANDS: tuple[type[Smooth], ...] = (Mean, TimeAverage, Ratio)
+INDEPENDENT_ESTIMANDS: tuple[type[Smooth], ...] = (Mean, TimeAverage, Ratio, Function)
 """The same for a rule on independent rows."""

@@ -6,12 +6,13 @@ from typing import cast
 
 import numpy as np
 
-from stoprule.problem.assessment import NO_VARIATION, UNDEFINED, Assessment, too_few
+from stoprule.problem.assessment import NO_VARIATION, Assessment, too_few
 from stoprule.problem.estimand import Smooth
 from stoprule.problem.evidence import Evidence
+from stoprule.problem.independence import correlation_warning
+from stoprule.problem.linearity import nonlinear, undefined
 from stoprule.problem.pool import Pool, pool_of, warming_up
 from stoprule.rules.base import M, SamplingRule
-from stoprule.stats.dependence import is_correlated
 from stoprule.stats.series import Series
 
 
@@ -31,21 +32,20 @@ class SmoothRule(SamplingRule[M]):
         means = pool.cells.means
         estimate = estimand.value(means)
         if not math.isfinite(estimate):
-            return Assessment(hold=UNDEFINED)
+            return Assessment(hold=undefined(estimand, pool.cells))
         if pool.n < 2:
             return Assessment(estimate, hold=too_few(pool.n, max(2, self.grid.first_stop)))
         slopes = estimand.slopes(means, pool.cells.scale)
         if not np.isfinite(slopes).all():
-            return Assessment(estimate, hold=UNDEFINED)
+            return Assessment(estimate, hold=undefined(estimand, pool.cells))
         series = pool.series(slopes)
-        if series.variance is None and abs(series.residuals).max() <= 1e-13 * series.counts[0]:
-            return Assessment(estimate, hold=NO_VARIATION)
+        guard = nonlinear(estimand, pool.cells, slopes, self.goal.sampling)
+        still = series.variance is None and abs(series.residuals).max() <= 1e-13 * series.counts[0]
+        if still or not series.unit:
+            return Assessment(estimate, hold=guard or NO_VARIATION)
 
         assessment = self.interval(series)
-        assessment.estimate = estimate
-        if self.goal.sampling != "steady_state" and is_correlated(series):
-            assessment.warnings["correlated_observations"] = (
-                f"Successive observations have a correlation of {series.lag_one:.2f}, though they "
-                'were declared independent. If they come from one run, use "steady_state" sampling.'
-            )
+        assessment.estimate, assessment.hold = estimate, assessment.hold or guard
+        if self.goal.sampling != "steady_state":
+            assessment.warnings |= correlation_warning(series)
         return assessment

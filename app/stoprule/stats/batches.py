@@ -38,6 +38,11 @@ def equal_edges(cells: int, batches: int) -> Edges:
     return (np.arange(batches + 1) * cells + batches // 2) // batches
 
 
+def growing_edges(counts: Array, exponent: float) -> Edges:
+    """Batches of `growing_size` cells, the last of which may be short."""
+    return np.append(np.arange(0, len(counts), growing_size(counts, exponent)), len(counts))
+
+
 def growing_size(counts: Array, exponent: float) -> int:
     """The cells in a batch of about n^exponent observations, and of at most half the run.
 
@@ -54,6 +59,14 @@ def batch_means(walk: Walk, edges: Edges) -> Array:
     mean = sums.sum(axis=-1, keepdims=True) / lengths.sum(axis=-1, keepdims=True)
     variance: Array = ((sums - mean * lengths) ** 2 / lengths).sum(axis=-1) / (edges.shape[-1] - 2)
     return variance
+
+
+def batch_covariance(counts: Array, sums: Array, edges: Edges) -> Array:
+    """`batch_means` for several columns at once, from their cells: a matrix."""
+    lengths, sums = np.add.reduceat(counts, edges[:-1]), np.add.reduceat(sums, edges[:-1], axis=1)
+    gaps = (sums - sums.sum(axis=1)[:, None] * (lengths / lengths.sum())) / np.sqrt(lengths)
+    covariance: Array = gaps @ gaps.T / (len(lengths) - 1)
+    return covariance
 
 
 def area(walk: Walk, edges: Edges) -> Array:

@@ -45,4 +45,5 @@ def peak_freedom(cells: NDArray[np.intp]) -> Array:
 
 def _peak(moment: str, cells: NDArray[np.intp]) -> Array:
     # Seen continuously the term is χ² on 3 degrees of freedom, and the gap closes like 1/√cells.
-    return np.interp(-(cells**-0.5), _ROOTS, [*_tables()["peaks"][moment], 3.0])
+    values: Array = np.interp(-(cells**-0.5), _ROOTS, [*_tables()["peaks"][moment], 3.0])
+    return values
