@@ -5,7 +5,7 @@ import {
   estimateFigure, iteratesFigure, pathFigure, planeFigure, streamsFigure, widthFigure,
 } from "./figures.js";
 import { userText } from "./parts.js";
-import { discard, draw, loadPlotly, themeColors } from "./plotly.js";
+import { loadPlotly, plotIn, themeColors } from "./plotly.js";
 import { choose } from "./route.js";
 
 const FIGURES = {
@@ -61,6 +61,7 @@ function chartCard(name, makeFigure) {
   const caption = h("figcaption");
   const plot = h("div", { class: "plot", role: "img" });
   const element = h("figure", { class: "card", id: `${name}-chart`, hidden: true }, caption, plot);
+  const { draw, discard } = plotIn(plot);
   let figure, subject;
 
   return {
@@ -78,8 +79,8 @@ function chartCard(name, makeFigure) {
         legend(figure.legend));
       return true;
     },
-    draw: (colors) => draw(plot, figure, colors, subject),
-    leave: () => discard(plot),
+    draw: (colors) => draw(figure, colors, subject),
+    leave: discard,
   };
 }
 

@@ -1,8 +1,8 @@
 // The foot of a session's page: streams or iterates, the data's summary, diagnostics and the spec.
 
 import { h } from "./dom.js";
-import { count, margin, measured, number, point, UNKNOWN, words } from "./format.js";
-import { coordinateNames, isRecursion, lastChange } from "./meaning.js";
+import { count, margin, measured, number, point, roughly, words } from "./format.js";
+import { coordinateNames, isRecursion } from "./meaning.js";
 import { table, userText } from "./parts.js";
 import { linkWith } from "./route.js";
 import { at } from "./view.js";
@@ -17,7 +17,7 @@ export function details(view) {
     streams.length > 1 && card(`${count(streams.length)} streams`, streamTable(view), "streams"),
     Array.isArray(target.summary.mean) && card("All observations", summaryTable(view)),
     card("Details", facts(view)),
-    card("Spec", h("pre", null, JSON.stringify(session.spec, withoutNulls, 2))),
+    card("Spec", h("pre", null, specJson(session.spec))),
   ];
 }
 
@@ -27,8 +27,16 @@ function card(heading, content, key = heading) {
     h("div", { class: "scroll", tabindex: 0, role: "group", "aria-label": heading }, content));
 }
 
-function withoutNulls(key, value) {
-  return value ?? undefined;
+/** JSON that opens a like session: a line for each field or target, and none for a null. */
+function specJson(spec) {
+  // A string holds no raw line break, so only the layout matches.
+  const inline = (value) => JSON.stringify(value, (_, part) => part ?? undefined, 1)
+    .replace(/,\n */g, ", ").replace(/\n */g, "");
+  const lines = Object.entries(spec).filter(([, value]) => value != null).map(([name, value]) =>
+    name === "targets"
+      ? `"targets": [\n    ${value.map(inline).join(",\n    ")}\n  ]`
+      : `"${name}": ${inline(value)}`);
+  return `{\n  ${lines.join(",\n  ")}\n}`;
 }
 
 function iterateTable({ checks }) {
@@ -83,7 +91,7 @@ function summaryFacts({ mean, sd, min, max }) {
   if (typeof mean !== "number") return [];
   const text = (value) => measured(value, fineness(sd));
   return [
-    ["All observations", `mean ${text(mean)}, sd ${number(sd)}`],
+    ["All observations", `mean ${text(mean)}, sd ${text(sd)}`],
     ["Range", `${text(min)} to ${text(max)}`],
   ];
 }
@@ -97,12 +105,12 @@ function facts({ session, target }) {
   const budget = session.spec.max_observations;
   return factList([
     ["Reason", h("code", null, session.reason)],
-    ["Still to send", session.n_remaining ? `about ${count(session.n_remaining)}` : UNKNOWN],
+    ["Still to send", roughly(session.n_remaining || null)],
     ["Budget", budget ? count(budget) : "no limit"],
     ...summaryFacts(target.summary),
     ...Object.entries(target.diagnostics).map(([name, value]) => [words(name), number(value)]),
     ["Opened", new Date(session.created_at).toLocaleString()],
-    ["Updated", lastChange(session)],
+    ["Updated", new Date(session.updated_at).toLocaleString()],
     ["Id", h("code", null, session.id)],
   ]);
 }

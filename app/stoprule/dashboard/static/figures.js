@@ -55,10 +55,12 @@ function bandFigure(view, colors, { what, xaxis, framed, enclosed }) {
   };
 }
 
+/** Scaled to the last two decades of the run, where the half-width's trend shows. */
 export function widthFigure({ session, target, checks }, colors) {
   const known = checks.filter((check) => check.half_width > 0);
   if (!known.length) return null;
   const counts = known.map((check) => check.n);
+  const first = counts.findLastIndex((n, index) => !index || 100 * n <= counts.at(-1));
   const widths = known.map((check) => check.half_width);
   const allowed = known.map((check) => check.target_half_width || null);
   const hover = known.map(({ n, half_width: width, target_half_width: goal }) =>
@@ -73,25 +75,29 @@ export function widthFigure({ session, target, checks }, colors) {
     data.unshift(guide([...counts, ...ahead], [...allowed, allowed.at(-1)], colors.goal, "dash"));
   }
   if (ahead.length) {
-    legend.forecast = "forecast";
+    legend.dotted = "forecast";
     data.push(guide([counts.at(-1), ...ahead], [widths.at(-1), allowed.at(-1)], colors.line, "dot"));
   }
   return {
     heading: "Half-width",
     legend,
     data,
-    layout: { xaxis: countAxis([...counts, ...ahead]), yaxis: logAxis([...widths, ...allowed]) },
+    layout: {
+      xaxis: countAxis([...counts.slice(first), ...ahead]),
+      yaxis: logAxis([...widths.slice(first), ...allowed.slice(first)]),
+    },
   };
 }
 
 export function pathFigure({ path, streams, names, coordinate }, colors) {
   if (!path?.n.length) return null;
   const levels = path.mean.map((mean) => at(mean, coordinate));
-  const y = valueAxis(levels);
-  const error = spread(levels);
+  const cut = path.n_warmup;
+  const kept = levels.filter((_, index) => path.n[index] > cut);
+  const y = valueAxis(near(levels, kept));
+  const error = spread(kept) || spread(levels);
   const hover = levels.map((level, index) =>
     `${measured(level, error)}<br>up to n = ${count(path.n[index])}`);
-  const cut = path.n_warmup;
   const shade = { type: "rect", yref: "paper", x0: 0, x1: cut, y0: 0, y1: 1, layer: "below" };
   const subject = [names.length > 1 && names[coordinate], streams.length > 1 && `stream ${path.stream}`];
   const trace = curve(path.n, levels.map(y.place), hover, colors);
@@ -114,29 +120,32 @@ export function pathFigure({ path, streams, names, coordinate }, colors) {
   };
 }
 
-export function streamsFigure({ streams, coordinate }, colors) {
+/** Each stream's level, against the estimate from them all. */
+export function streamsFigure({ target, streams, coordinate }, colors) {
   const known = streams.filter((stream) => stream.mean != null);
   if (known.length < 2) return null;
   const levels = known.map((stream) => at(stream.mean, coordinate));
-  const y = valueAxis(levels);
+  // A level is an average, so it says nothing of a quantile.
+  const pooled = target.plan.estimand.type === "quantile" ? null : at(target.estimate, coordinate);
+  const y = valueAxis([...levels, pooled]);
   const error = spread(levels);
   const hover = known.map(({ name, received }, index) =>
     `${literal(name)}<br>${measured(levels[index], error)} from ${count(received)}`);
   const counts = known.map((stream) => stream.received);
+  const xaxis = runAxis(Math.max(...counts));
   return {
     heading: "Streams",
-    legend: { dot: "a stream's level after its warm-up" },
+    legend: { dot: "level after warm-up", dotted: pooled != null && "pooled estimate" },
     unit: y.unit,
-    data: [{
-      ...curve(counts, levels.map(y.place), hover, colors),
-      mode: "markers",
-      marker: { color: colors.line, size: 8, opacity: 0.65 },
-    }],
-    layout: {
-      xaxis: runAxis(Math.max(...counts)),
-      yaxis: y.layout,
-      hovermode: "closest",
-    },
+    data: [
+      guide(xaxis.range, [pooled, pooled].map(y.place), colors.line, "dot"),
+      {
+        ...curve(counts, levels.map(y.place), hover, colors),
+        mode: "markers",
+        marker: { color: colors.line, size: 8, opacity: 0.65 },
+      },
+    ],
+    layout: { xaxis, yaxis: y.layout, hovermode: "closest" },
   };
 }
 
@@ -204,6 +213,15 @@ function area(x, y, colors) {
 
 function guide(x, y, color, dash) {
   return { x, y, mode: "lines", line: { color, dash, width: 1.5 }, hoverinfo: "skip" };
+}
+
+/** The values, held within one range of the `core`, so that a far start does not flatten it. */
+function near(values, core) {
+  const known = core.filter(Number.isFinite);
+  const [low, high] = [Math.min(...known), Math.max(...known)];
+  if (!(high > low)) return values;
+  const clamp = (value) => Math.max(low - (high - low), Math.min(high + (high - low), value));
+  return values.filter(Number.isFinite).map(clamp);
 }
 
 /** A fraction of the values' range: how finely they are worth printing. */

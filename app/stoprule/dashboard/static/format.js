@@ -12,6 +12,11 @@ export function count(n) {
   return n == null ? UNKNOWN : counts.format(n);
 }
 
+/** A forecast, which is good to two digits at best. */
+export function roughly(n) {
+  return n == null ? UNKNOWN : `about ${count(Number(n.toPrecision(2)))}`;
+}
+
 export function shortCount(n) {
   return shortCounts.format(n).replace("K", "k");
 }

@@ -1,7 +1,7 @@
 // What a session's status and spec mean to a reader: its targets, its progress, its time left.
 
 import { serverNow } from "./api.js";
-import { ago, count, duration, number, percent, UNKNOWN, words } from "./format.js";
+import { ago, duration, number, percent, roughly, UNKNOWN, words } from "./format.js";
 
 const GRACE_SECONDS = 10; // how far past its forecast a session is still about to finish
 
@@ -76,7 +76,7 @@ export function progress(report, plans, budget) {
   if (remaining == null) return { fraction: null, text: "no forecast yet" };
   const total = received + remaining;
   if (budget && total >= budget) return share(received / budget, "of the budget");
-  return share(received / total, `of about ${count(Number(total.toPrecision(2)))}`);
+  return share(received / total, `of ${roughly(total)}`);
 }
 
 function share(fraction, whole) {

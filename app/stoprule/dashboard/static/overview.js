@@ -18,9 +18,12 @@ export function overview(view) {
   ];
 }
 
-function verdict({ state, message, warnings }) {
+function verdict(session) {
+  const { state, message, warnings } = session;
   return h("section", { class: `card verdict ${state}`, "data-key": "verdict" },
-    h("h2", null, state === "running" ? "Why it goes on" : "Why it stopped"),
+    h("header", null,
+      h("h2", null, state === "running" ? "Why it goes on" : "Why it stopped"),
+      state === "running" && h("span", { class: "note" }, `updated ${lastChange(session)}`)),
     h("p", null, message),
     warnings.length > 0 && h("ul", { "aria-label": "Warnings" }, warnings.map((warning) =>
       h("li", null, h("strong", { class: "warned" }, "Warning "), warning.message))));
@@ -59,7 +62,7 @@ function figures({ session, targets, target, names, coordinate }) {
       risk == null ? aim(target) : `estimated risk ${number(risk)}`),
     figure("Observations", count(session.received),
       [session.n < session.received && `${count(session.n)} evaluated`,
-        warmup > 0 && `${count(warmup)} cut as warm-up`,
+        warmup > 0 && `${count(warmup)} warm-up`,
       ].filter(Boolean).join(", ")),
     session.state === "running"
       ? figure("Time left", left, progressBar(sessionProgress(session)))

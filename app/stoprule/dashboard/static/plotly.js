@@ -4,7 +4,7 @@ import { h } from "./dom.js";
 
 const SOURCE = "static/plotly.min.js";
 const TRUSTED = globalThis.trustedTypes?.createPolicy("plotly", { createScriptURL: () => SOURCE });
-const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset" };
+const CONFIG = { displayModeBar: false, showTips: false, doubleClick: false };
 
 // As it loads, Plotly adds a stylesheet for maps unless an element has this id. We draw no maps,
 // and the Content-Security-Policy would refuse the stylesheet with an error in the console.
@@ -34,19 +34,62 @@ export function themeColors() {
   return Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`)]));
 }
 
-/** Draw or redraw. The user's zoom stays for as long as `subject` does. */
-export function draw(element, { data, layout }, colors, subject) {
+/**
+ * A chart in this element: {draw(figure, colors, subject), discard()}.
+ * A zoom lasts for as long as `subject` does. A double click undoes it, or else shows all the data.
+ */
+export function plotIn(element) {
+  let last = null;
+  let zoom = {}; // kept here, as Plotly drops a zoom whenever the figure's own ranges move
+
+  function render() {
+    const { data, layout } = last.figure;
+    globalThis.Plotly.react(element, data, styled(element, layout, zoom, last.colors), CONFIG);
+  }
+
+  function noteZoom(changes) {
+    for (const axis of ["xaxis", "yaxis"]) {
+      const moved = Object.keys(changes).some((key) => key.startsWith(`${axis}.range`));
+      if (moved) zoom[axis] = { range: [...element.layout[axis].range] };
+    }
+    render();
+  }
+
+  function toggleZoom() {
+    const all = { autorange: true, range: null };
+    zoom = Object.keys(zoom).length ? {} : { xaxis: all, yaxis: all };
+    render();
+  }
+
+  return {
+    draw(figure, colors, subject) {
+      const first = !last;
+      if (subject !== last?.subject) zoom = {};
+      last = { figure, colors, subject };
+      render();
+      if (!first) return;
+      element.on("plotly_relayout", noteZoom);
+      element.on("plotly_doubleclick", toggleZoom);
+    },
+    discard() {
+      if (last) globalThis.Plotly.purge(element);
+    },
+  };
+}
+
+function styled(element, layout, zoom, colors) {
   const font = { family: getComputedStyle(element).fontFamily, size: 12, color: colors.muted };
-  const axis = (own) => ({
+  const axis = (name) => structuredClone({ // Plotly writes into what it is given
     gridcolor: colors.grid,
     zeroline: false,
     automargin: true,
     ticklabelstandoff: 6,
     showspikes: false,
-    ...own,
-    title: { ...own.title, standoff: 10, font },
+    ...layout[name],
+    ...(zoom[name] && { ...zoom[name], tickmode: "auto" }),
+    title: { ...layout[name].title, standoff: 10, font },
   });
-  return globalThis.Plotly.react(element, data, {
+  return {
     font,
     width: element.clientWidth,
     height: element.clientHeight,
@@ -57,13 +100,8 @@ export function draw(element, { data, layout }, colors, subject) {
     hovermode: "x",
     hoverlabel: { bgcolor: colors.surface, bordercolor: colors.muted, font: { ...font, color: colors.text } },
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must scroll
-    uirevision: subject,
     ...layout,
-    xaxis: axis(layout.xaxis),
-    yaxis: axis(layout.yaxis),
-  }, CONFIG);
-}
-
-export function discard(element) {
-  globalThis.Plotly?.purge(element);
+    xaxis: axis("xaxis"),
+    yaxis: axis("yaxis"),
+  };
 }
