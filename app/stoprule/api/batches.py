@@ -1,26 +1,23 @@
-"""Bodies of observations, in each format, straight to arrays."""
+"""Bodies of observations: telling their format, and binary and text straight to arrays."""
 
-import json
-import math
 import re
-import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-import orjson
-from pydantic import ValidationError
 
-from stoprule.api.bodies import as_utf8, load_json
-from stoprule.api.models import BatchQuery, Placement
+from stoprule.api.models import Placement
 from stoprule.api.problems import Refusal
-from stoprule.control.spec import explain
 from stoprule.errors import InvalidBatch
 from stoprule.stats.types import Array
+from stoprule.tables.body import parse_text_body
 
-Format = Literal["json", "binary", "text", "form"]
+MAX_BATCH_VALUES = 10_000_000
 
+Format = Literal["json", "binary", "text"]
+
+_FORM = "application/x-www-form-urlencoded"
 _FORMATS: dict[str, Format] = {
     "application/json": "json",
     "application/octet-stream": "binary",
@@ -28,14 +25,14 @@ _FORMATS: dict[str, Format] = {
     "text/tab-separated-values": "text",
     "text/plain": "text",
     "": "text",
-    "application/x-www-form-urlencoded": "form",
+    _FORM: "text",
 }
 # What curl, fetch() and Java send when they are not told the type: these may be JSON.
-_UNSPECIFIC = ("", "text/plain", "application/x-www-form-urlencoded")
+_UNSPECIFIC = ("", "text/plain", _FORM)
 _STARTS_AS_JSON = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]{0,4096}[\[{]")
 _CHARSET = re.compile(r';\s*charset="?([\w.:-]+)', re.IGNORECASE)
 _NOT_FLOAT64 = re.compile(rb'\x93NUMPY|[-+.,;0-9eE\s\[\]]{16}|\s*\{\s*"(?:values|offset|stream)"')
-_SHAPE = 'Send {"values": [...]} or a bare array, of numbers or of rows of numbers.'
+_IN_WORD = bytes(byte not in b" \t\r\n,;[]" for byte in range(256))
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,7 @@ class Batch:
 
 
 def format_of(content_type: str, body: bytes) -> Format:
-    media_type = content_type.partition(";")[0].strip().lower()
+    media_type = _media_type(content_type)
     if media_type.endswith("+json") or (media_type in _UNSPECIFIC and _STARTS_AS_JSON.match(body)):
         return "json"
     if media_type not in _FORMATS:
@@ -56,11 +53,6 @@ def format_of(content_type: str, body: bytes) -> Format:
             "application/octet-stream.",
         )
     return _FORMATS[media_type]
-
-
-def charset_of(content_type: str) -> str | None:
-    match = _CHARSET.search(content_type)
-    return match[1] if match else None
 
 
 def binary_rows(body: bytes, width: int | None) -> Array:
@@ -80,109 +72,45 @@ def binary_rows(body: bytes, width: int | None) -> Array:
     return values.reshape(-1, width) if width else values
 
 
-def json_batch(body: bytes, query: BatchQuery) -> Batch:
-    """`{"values": [...], ...}` or a bare array. Only JSON numbers count as numbers."""
-    body = as_utf8(body)
-    try:
-        document = load_json(body, InvalidBatch)
-    except InvalidBatch as error:
-        if isinstance(error.__cause__, orjson.JSONDecodeError):
-            _name_non_finite(error.__cause__)
-        raise
-    values, fields = _unwrap(document)
-    # Packing takes true and false for 1 and 0. No number holds a "t" or an "f".
-    first, last = body.find(b"["), body.rfind(b"]")
-    if body.find(b"t", first, last) >= 0 or body.find(b"f", first, last) >= 0:
-        _check_each(values)
-    try:
-        array = _pack(values)
-    except (struct.error, TypeError):
-        _check_each(values)
-        raise
-    return Batch(array, _merge(fields, query) if fields else query)
+def text_rows(
+    body: bytes, content_type: str, width: int | None, columns: Sequence[str] | None
+) -> Array:
+    """One observation a line. Without a width, the last line sets it."""
+    check_count(body)
+    if width is None:
+        width = _count(body[-(1 << 16) :].rstrip(b"\0 \r\n").rpartition(b"\n")[2]) or 1
+    charset = _CHARSET.search(content_type)
+    return parse_text_body(
+        body,
+        charset=charset[1] if charset else None,
+        width=width,
+        columns=columns,
+        joined=_media_type(content_type) == _FORM,
+    )
 
 
-def _unwrap(document: Any) -> tuple[list[Any], dict[str, Any]]:
-    if isinstance(document, list):
-        return document, {}
-    if not isinstance(document, dict):
-        raise InvalidBatch(f"The body is {_show(document)}. {_SHAPE}")
-    if "values" not in document:
-        raise InvalidBatch(f"The field `values` is missing. {_SHAPE}")
-    values = document.pop("values")
-    if not isinstance(values, list):
-        raise InvalidBatch(f"`values` is {_show(values)}, not an array. {_SHAPE}")
-    return values, document
+def check_count(text: bytes) -> None:
+    """Short numbers take more room as floats than as text, so the size in bytes is no bound."""
+    if len(text) > 2 * MAX_BATCH_VALUES and _count(text) > MAX_BATCH_VALUES:
+        raise Refusal(
+            413,
+            "body_too_large",
+            f"The body holds more than {MAX_BATCH_VALUES:,} values. Send less at a time.",
+        )
 
 
-def _pack(values: list[Any]) -> Array:
-    """`struct` is twice as fast as `numpy.array` here, and refuses strings and null."""
-    if not values or not isinstance(values[0], list):
-        return np.frombuffer(struct.Struct(f"{len(values)}d").pack(*values))
-    width = len(values[0])
-    if set(map(list.__len__, values)) != {width}:
-        raise TypeError("ragged rows")
-    packed = struct.Struct(f"{len(values) * width}d").pack(*chain.from_iterable(values))
-    return np.frombuffer(packed).reshape(len(values), width)
+def _count(text: bytes) -> int:
+    """The words between separators, whatever they are. It stops soon after the limit."""
+    count, before = 0, False
+    for start in range(0, len(text), 1 << 20):
+        block = text[start : start + (1 << 20)].translate(_IN_WORD, b"\0")
+        marks = np.frombuffer(bytes([before]) + block, np.bool_)
+        count += int(np.count_nonzero(marks[1:] > marks[:-1]))
+        before = bool(marks[-1])
+        if count > MAX_BATCH_VALUES:
+            break
+    return count
 
 
-def _check_each(values: list[Any]) -> None:
-    """The slow way through the values, which names the first fault."""
-    if not values or not isinstance(values[0], list):
-        _check_numbers(values, "values")
-        return
-    width = len(values[0])
-    for index, row in enumerate(values):
-        if not isinstance(row, list) or len(row) != width:
-            found = f"has length {len(row)}" if isinstance(row, list) else f"is {_show(row)}"
-            raise InvalidBatch(
-                f"values[{index}] {found}, but values[0] is a row of length {width}. "
-                "Give every row the same length."
-            )
-        _check_numbers(row, f"values[{index}]")
-
-
-def _check_numbers(items: list[Any], place: str) -> None:
-    for index, item in enumerate(items):
-        if type(item) not in (int, float) or not math.isfinite(item):
-            raise InvalidBatch(
-                f"{place}[{index}] is {_show(item)}, not a finite number. "
-                "Correct it or leave it out, and send the batch again."
-            )
-
-
-def _name_non_finite(error: orjson.JSONDecodeError) -> None:
-    """NaN, Infinity and 1e999 are not JSON, yet writers emit them. Say which value it was."""
-    if not re.match(r"-?(NaN|Infinity|[0-9])", error.doc[error.pos : error.pos + 9]):
-        return
-    try:
-        document = json.loads(error.doc, parse_int=float)
-    except ValueError:
-        return
-    _check_each(_unwrap(document)[0])
-
-
-def _show(value: Any) -> str:
-    if isinstance(value, list | dict):
-        return "an array" if isinstance(value, list) else "an object"
-    return json.dumps(value[:40] if isinstance(value, str) else value)
-
-
-def _merge(fields: dict[str, Any], query: Placement) -> Placement:
-    """The body's offset, stream and iteration, with any that the query gives."""
-    if len(fields) > 16:
-        raise InvalidBatch(f"The body has {len(fields)} fields beside `values`. {_SHAPE}")
-    for name, value in fields.items():
-        if isinstance(value, float) and value.is_integer():  # R writes 100000 as 1e+05
-            fields[name] = int(value)
-    for name in Placement.model_fields:
-        if (given := getattr(query, name)) is not None:
-            if fields.get(name) not in (None, given):
-                raise InvalidBatch(
-                    f"`{name}` differs between the body and the query. Give it once."
-                )
-            fields[name] = given
-    try:
-        return Placement.model_validate(fields, strict=True)
-    except ValidationError as error:
-        raise InvalidBatch(explain(error)) from None
+def _media_type(content_type: str) -> str:
+    return content_type.partition(";")[0].strip().lower()

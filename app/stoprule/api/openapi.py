@@ -6,7 +6,7 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from stoprule.api.models import JsonBatch
+from stoprule.api.models import BatchQuery, JsonBatch
 from stoprule.api.problems import Problem
 from stoprule.control.spec import Reopen, Spec
 
@@ -26,7 +26,14 @@ def json_body(model: type[BaseModel], example: dict[str, Any]) -> dict[str, Any]
     return {"requestBody": {"content": content}}
 
 
-def batch_body() -> dict[str, Any]:
+def batch_request() -> dict[str, Any]:
+    """The parameters and the body of the route that takes batches."""
+    parameters: list[dict[str, Any]] = [{"name": "id", "in": "path", "required": True, **_STRING}]
+    for name, field in BatchQuery.model_json_schema()["properties"].items():
+        schema, _null = field["anyOf"]
+        parameters.append(
+            {"name": name, "in": "query", "description": field["description"], "schema": schema}
+        )
     numbers = {"type": "array", "items": {"type": "number"}}
     rows = {"type": "array", "items": numbers}
     content = {
@@ -39,7 +46,8 @@ def batch_body() -> dict[str, Any]:
         "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
     }
     description = "JSON, text, or little-endian float64 row after row; each may be gzipped."
-    return {"requestBody": {"required": True, "description": description, "content": content}}
+    body = {"required": True, "description": description, "content": content}
+    return {"parameters": parameters, "requestBody": body}
 
 
 def _input(model: type[BaseModel]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """How a server is set up."""
 
 import ipaddress
+from functools import lru_cache
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -25,6 +26,7 @@ class Settings(BaseModel):
         return not is_loopback(self.host) if self.auth is None else self.auth
 
 
+@lru_cache(maxsize=64)
 def is_loopback(host: str) -> bool:
     """Judged without DNS, whose answers an attacker may control."""
     try:

@@ -3,20 +3,21 @@
 from collections.abc import Iterator
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
+from sqlalchemy import Connection, bindparam, func, insert, literal_column, select, update
 
 from stoprule.control.archive import Changes
 from stoprule.stats.types import Array, State
 from stoprule.store import codec
 from stoprule.store.schema import checks, chunks, streams
+from stoprule.store.statement import INSERTS, Statement
 
 _WINDOW = 1 << 18  # one query fetches the chunks that start within this many values
 
 _OWN_STREAMS = streams.c.session_id == bindparam("owner")
 _ONE_STREAM = _OWN_STREAMS & (streams.c.name == bindparam("stream"))
-_READ_STREAM = select(streams.c.state).where(_ONE_STREAM)
+_READ_STREAM = Statement(select(streams.c.state).where(_ONE_STREAM))
 _READ_STREAMS = select(streams.c.name, streams.c.state).where(_OWN_STREAMS)
-_UPDATE_STREAM = update(streams).where(_ONE_STREAM).values(state=bindparam("encoded"))
+_UPDATE_STREAM = Statement(update(streams).where(_ONE_STREAM).values(state=bindparam("encoded")))
 _INSERT_STREAM = insert(streams).values(
     session_id=bindparam("owner"), name=bindparam("stream"), state=bindparam("encoded")
 )
@@ -32,14 +33,14 @@ _READ_CHUNKS = (
     .where(_ONE_COLUMN, chunks.c.start >= bindparam("low"), chunks.c.start < bindparam("high"))
     .order_by(chunks.c.start)
 )
-_INSERT_CHUNK = insert(chunks)
+_INSERT_CHUNK = Statement(insert(chunks))
 
-_DROP_CHECK = delete(checks).where(
-    checks.c.session_id == bindparam("session_id"),
-    checks.c.target == bindparam("target"),
-    checks.c.n == bindparam("n"),
-)
-_INSERT_CHECK = insert(checks)
+_PUT_CHECKS = {
+    name: insert_into(checks).on_conflict_do_update(
+        index_elements=list(checks.primary_key), set_={"body": literal_column("excluded.body")}
+    )
+    for name, insert_into in INSERTS.items()
+}
 
 
 class StoredArchive:
@@ -50,8 +51,8 @@ class StoredArchive:
         self._id = session_id
 
     def stream(self, name: str) -> State | None:
-        encoded = self._connection.scalar(_READ_STREAM, {"owner": self._id, "stream": name})
-        return None if encoded is None else codec.decode(encoded)
+        row = _READ_STREAM.first(self._connection, {"owner": self._id, "stream": name})
+        return None if row is None else codec.decode(row[0])
 
     def streams(self) -> Iterator[tuple[str, State]]:
         for name, encoded in self._connection.execute(_READ_STREAMS, {"owner": self._id}).all():
@@ -71,11 +72,11 @@ class StoredArchive:
 
     def save(self, changes: Changes) -> None:
         """Write all but the head, which lives in the session's own row."""
-        execute = self._connection.execute
+        connection = self._connection
         for name, state in changes.streams.items():
             stream = {"owner": self._id, "stream": name, "encoded": codec.encode(state)}
-            if not execute(_UPDATE_STREAM, stream).rowcount:
-                execute(_INSERT_STREAM, stream)
+            if not _UPDATE_STREAM.run(connection, stream).rowcount:
+                connection.execute(_INSERT_STREAM, stream)
         for chunk in changes.chunks:
             row = {
                 "session_id": self._id,
@@ -84,11 +85,10 @@ class StoredArchive:
                 "start": chunk.start,
                 "data": chunk.values.astype("<f8", copy=False).tobytes(),
             }
-            execute(_INSERT_CHUNK, row)
+            _INSERT_CHUNK.run(connection, row)
         if changes.checks:
             rows = [
                 {"session_id": self._id, "target": at, "n": c.n, "body": c.model_dump_json()}
                 for at, c in changes.checks
             ]
-            execute(_DROP_CHECK, rows)
-            execute(_INSERT_CHECK, rows)
+            connection.execute(_PUT_CHECKS[connection.dialect.name], rows)

@@ -56,22 +56,22 @@ class Database:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _run(
-        self, engine: Engine, work: Callable[[Connection], T], *, write: bool, retry: bool = True
-    ) -> T:
-        with outages(), engine.connect() as connection:
-            self.backend.begin(connection, write=write)
-            try:
-                result = work(connection)
-            except exc.DBAPIError as error:
-                if not (retry and error.connection_invalidated):
-                    raise
-            else:
-                self.backend.commit(connection)
-                return result
-        # The connection had died, as pooled ones do when the database restarts. Nothing was
-        # committed, so once more is safe; a commit that fails is never repeated here.
-        return self._run(engine, work, write=write, retry=False)
+    def _run(self, engine: Engine, work: Callable[[Connection], T], *, write: bool) -> T:
+        # Each pooled connection may have died, as all do when the database restarts. Nothing was
+        # committed then, so another try is safe; a commit that fails is never repeated here.
+        retries = self.backend.writers if write else READERS
+        while True:
+            with outages(), engine.connect() as connection:
+                self.backend.begin(connection, write=write)
+                try:
+                    result = work(connection)
+                except exc.DBAPIError as error:
+                    if not (retries and error.connection_invalidated):
+                        raise
+                    retries -= 1
+                else:
+                    self.backend.commit(connection)
+                    return result
 
 
 @contextmanager

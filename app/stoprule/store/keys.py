@@ -10,14 +10,17 @@ from sqlalchemy import Connection, bindparam, func, insert, select, update
 
 from stoprule.store.errors import NotFound
 from stoprule.store.schema import api_keys, now
+from stoprule.store.statement import Statement
 
 DEFAULT_PROJECT = "default"
 
 _TOKEN = re.compile(r"sr_([0-9a-f]{12})_[0-9a-f]{48}")
 _ID = re.compile(r"[0-9a-f]{12}")
 _ACTIVE = api_keys.c.revoked_at.is_(None)
-_LOOK_UP = select(api_keys.c.digest, api_keys.c.project, api_keys.c.read_only).where(
-    api_keys.c.id == bindparam("id"), _ACTIVE
+_LOOK_UP = Statement(
+    select(*api_keys.c["digest", "project", "read_only"]).where(
+        api_keys.c.id == bindparam("id"), _ACTIVE
+    )
 )
 
 
@@ -61,10 +64,11 @@ def create(connection: Connection, grant: Grant, name: str | None = None) -> str
 def authenticate(connection: Connection, token: str) -> Grant | None:
     """What the token grants; None if it is unknown or revoked."""
     match = _TOKEN.fullmatch(token)
-    row = connection.execute(_LOOK_UP, {"id": match[1]}).first() if match else None
-    if row is None or not hmac.compare_digest(row.digest, _digest(token)):
+    row = _LOOK_UP.first(connection, {"id": match[1]}) if match else None
+    if row is None:
         return None
-    return Grant(row.project, row.read_only)
+    digest, project, read_only = row
+    return Grant(project, bool(read_only)) if hmac.compare_digest(digest, _digest(token)) else None
 
 
 def revoke(connection: Connection, id_or_token: str) -> str:

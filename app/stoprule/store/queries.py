@@ -5,17 +5,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import Connection, Row, func, select, tuple_
+from sqlalchemy import Connection, func, select, tuple_
 
 from stoprule.store.schema import checks, labels, sessions, timestamp
 from stoprule.store.sessions import OWNED, find
+from stoprule.store.statement import Statement
 
-_RECORDS = select(
-    *sessions.c["id", "created_at", "updated_at", "revision", "recent_count", "recent_seconds"],
-    *sessions.c["spec", "status"],
-)
-_RECORD = _RECORDS.where(OWNED)
-_NEWEST_FIRST = (sessions.c.created_at.desc(), sessions.c.id.desc())
+MAX_HISTORY = 2000
+"""More than the checkpoints of the longest run. Only a recursion or many reopenings pass it."""
 
 
 class Position(NamedTuple):
@@ -35,39 +32,51 @@ class Filter:
     tags: Sequence[str] = ()  # each "key" or "key:value"
 
 
-class Record:
-    """A session as of its last write."""
+class Record(NamedTuple):
+    """A session as of its last write. The fields are columns of its row."""
 
-    def __init__(self, row: Row[Any]) -> None:
-        self._row = row
-        self.position = Position(row.created_at, row.id)
-        self.stored_spec: str = row.spec
-        self.version = f"{row.created_at:x}-{row.revision}"  # changes with every write
+    id: str
+    created_at: int
+    updated_at: int
+    revision: int
+    recent_count: float
+    recent_seconds: float
+    spec: str
+    status: str
+
+    @property
+    def version(self) -> str:
+        """It changes with every write."""
+        return f"{self.created_at:x}-{self.revision}"
 
     def to_json(self) -> dict[str, Any]:
         """The status, with the spec and the times."""
-        row = self._row
-        status: dict[str, Any] = orjson.loads(row.status)
-        spec = orjson.loads(row.spec)
+        status: dict[str, Any] = orjson.loads(self.status)
+        spec = orjson.loads(self.spec)
         remaining = status["n_remaining"] if status["state"] == "running" else None
-        known = remaining is not None and row.recent_count > 0 and row.recent_seconds > 0
+        known = remaining is not None and self.recent_count > 0 and self.recent_seconds > 0
         return status | {
-            "id": row.id,
+            "id": self.id,
             "duplicate": False,  # these two belong to the reply to a batch
             "next_offset": None,
             "name": spec["name"],
             "tags": spec["tags"],
             "spec": spec,
-            "created_at": timestamp(row.created_at),
-            "updated_at": timestamp(row.updated_at),
+            "created_at": timestamp(self.created_at),
+            "updated_at": timestamp(self.updated_at),
             "seconds_remaining": (
-                remaining * row.recent_seconds / row.recent_count if known else None
+                remaining * self.recent_seconds / self.recent_count if known else None
             ),
         }
 
 
+_RECORDS = select(*sessions.c[Record._fields])
+_RECORD = Statement(_RECORDS.where(OWNED))
+_NEWEST_FIRST = (sessions.c.created_at.desc(), sessions.c.id.desc())
+
+
 def record(connection: Connection, project: str, session_id: str) -> Record:
-    return Record(find(connection, _RECORD, project, session_id))
+    return Record(*find(connection, _RECORD, project, session_id))
 
 
 def page(
@@ -89,17 +98,21 @@ def page(
         ids = ids.where(tuple_(sessions.c.created_at, sessions.c.id) < tuple(after))
     found = connection.scalars(ids.order_by(*_NEWEST_FIRST).limit(limit + 1)).all()
     rows = connection.execute(_RECORDS.where(sessions.c.id.in_(found[:limit])))
-    by_id = {row.id: Record(row) for row in rows}
+    by_id = {row.id: Record(*row) for row in rows}
     records = [by_id[session_id] for session_id in found[:limit]]
-    return records, records[-1].position if len(found) > limit else None
+    more = len(found) > limit
+    return records, Position(records[-1].created_at, records[-1].id) if more else None
 
 
 def history(connection: Connection, session_id: str, target: int) -> Sequence[str]:
-    """The target's past checks in order, each as JSON."""
-    query = select(checks.c.body).where(
-        checks.c.session_id == session_id, checks.c.target == target
-    )
-    return connection.scalars(query.order_by(checks.c.n)).all()
+    """The target's past checks in order, each as JSON. Too many are thinned, the last kept."""
+    own = (checks.c.session_id == session_id) & (checks.c.target == target)
+    count = connection.execute(select(func.count()).where(own)).scalar_one()
+    step = max(1, -(-count // MAX_HISTORY))
+    rank = func.row_number().over(order_by=checks.c.n).label("rank")
+    ranked = select(checks.c.body, rank).where(own).subquery()
+    query = select(ranked.c.body).where(ranked.c.rank % step == count % step)
+    return connection.scalars(query.order_by(ranked.c.rank)).all()
 
 
 def count_by_state(connection: Connection) -> dict[str, int]:

@@ -9,8 +9,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import Connection, Executable, Row, bindparam, delete, insert, select, update
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import Connection, bindparam, delete, insert, select, update
 
 from stoprule.control.engine import Engine
 from stoprule.control.spec import Spec, parse_spec
@@ -20,23 +19,40 @@ from stoprule.store import codec
 from stoprule.store.archive import StoredArchive
 from stoprule.store.errors import NotFound, ReusedIdempotencyKey, UnreadableState
 from stoprule.store.schema import MICROSECONDS, labels, now, sessions
+from stoprule.store.statement import INSERTS, Statement
 
 _ID = re.compile(r"[0-9a-f]{32}")
 _RATE_MEMORY_SECONDS = 60.0
 _RATE_LEAST_WEIGHT = 0.8  # however slow the batches, the rate spans about five of them
 
+
+class _Stored(NamedTuple):
+    """What a write reads of the session's row."""
+
+    state: str
+    updated_at: int
+    revision: int
+    received: int
+    recent_count: float
+    recent_seconds: float
+    spec: str
+    head: bytes
+
+
 OWNED = (sessions.c.id == bindparam("session")) & (sessions.c.project == bindparam("owner"))
-_LOAD = select(
-    *sessions.c["state", "updated_at", "revision", "received", "recent_count", "recent_seconds"],
-    *sessions.c["spec", "head"],
-).where(OWNED)
-_LOCK = _LOAD.with_for_update(key_share=True)
-_SAVE = update(sessions).where(sessions.c.id == bindparam("session"))
-_OPENING = select(sessions.c.opening_digest).where(OWNED)
-_DELETE = delete(sessions).where(OWNED).returning(sessions.c.id)
+_STORED = select(*sessions.c[_Stored._fields]).where(OWNED)
+_LOAD = Statement(_STORED)
+_LOCK = Statement(_STORED.with_for_update(key_share=True))
+_UPDATE = update(sessions).where(sessions.c.id == bindparam("session"))
+_EVERY_WRITE = ("updated_at", "revision", "received", "recent_count", "recent_seconds")
+_SAVE = Statement(
+    _UPDATE.values({name: bindparam(name) for name in (*_EVERY_WRITE, "status", "head")})
+)
+_OPENING = Statement(select(sessions.c.opening_digest).where(OWNED))
+_DELETE = Statement(delete(sessions).where(OWNED).returning(sessions.c.id))
 _INSERT_IF_NEW = {
-    name: dialect.insert(sessions).on_conflict_do_nothing().returning(sessions.c.id)
-    for name, dialect in [("sqlite", sqlite), ("postgresql", postgresql)]
+    name: insert_into(sessions).on_conflict_do_nothing().returning(sessions.c.id)
+    for name, insert_into in INSERTS.items()
 }
 
 
@@ -44,6 +60,7 @@ class Change(NamedTuple):
     """What a write did to a session."""
 
     status: Status
+    json: str
     state_before: str
     added: int
 
@@ -85,7 +102,7 @@ def create(
         if texts := {*spec.tags, *(f"{key}:{value}" for key, value in spec.tags.items())}:
             rows = [{"session_id": session_id, "label": text} for text in texts]
             connection.execute(insert(labels), rows)
-    elif find(connection, _OPENING, project, session_id).opening_digest != opening_digest:
+    elif find(connection, _OPENING, project, session_id) != (opening_digest,):
         raise ReusedIdempotencyKey(
             f"This Idempotency-Key opened session {session_id} with another spec. "
             "Use a new key for a new session."
@@ -97,32 +114,29 @@ def change(
     connection: Connection, project: str, session_id: str, action: Callable[[Engine], Status]
 ) -> Change:
     """Lock the session, let `action` work on its engine, and write what it changed."""
-    row = find(connection, _LOCK, project, session_id)
+    row = _Stored(*find(connection, _LOCK, project, session_id))
     archive = StoredArchive(connection, session_id)
     spec = load_spec(row.spec)
     engine = Engine(spec, codec.decode(row.head), archive)
     status = action(engine)
     status.id = session_id
+    json = status.model_dump_json()
     if (changes := engine.take_changes()) is not None:
         archive.save(changes)
-        values = _progress(row, status.received) | {
-            "session": session_id,
-            "revision": row.revision + 1,
-            "status": status.model_dump_json(),
-            "head": codec.encode(changes.head),
-        }
-        # SQLite rewrites the index entries of any column that an UPDATE names.
+        values = {"session": session_id, "status": json, "head": codec.encode(changes.head)}
+        _SAVE.run(connection, values | _progress(row, status.received))
+        # Apart, because SQLite rewrites the index entries of any column that an UPDATE names.
         if status.state != row.state:
-            values["state"] = status.state
+            connection.execute(_UPDATE, {"session": session_id, "state": status.state})
         if engine.spec is not spec:
-            values["spec"] = engine.spec.model_dump_json()
-        connection.execute(_SAVE, values)
-    return Change(status, row.state, status.received - row.received)
+            changed = engine.spec.model_dump_json()
+            connection.execute(_UPDATE, {"session": session_id, "spec": changed})
+    return Change(status, json, row.state, status.received - row.received)
 
 
 def view(connection: Connection, project: str, session_id: str) -> Engine:
     """The session's engine, to read from while the transaction lasts."""
-    row = find(connection, _LOAD, project, session_id)
+    row = _Stored(*find(connection, _LOAD, project, session_id))
     archive = StoredArchive(connection, session_id)
     return Engine(load_spec(row.spec), codec.decode(row.head), archive)
 
@@ -132,17 +146,19 @@ def remove(connection: Connection, project: str, session_id: str) -> None:
     find(connection, _DELETE, project, session_id)
 
 
-def find(connection: Connection, query: Executable, project: str, session_id: str) -> Row[Any]:
+def find(
+    connection: Connection, query: Statement, project: str, session_id: str
+) -> tuple[Any, ...]:
     """The row of a query restricted by `OWNED`. Another project's session does not exist."""
     if not _ID.fullmatch(session_id):
         raise NotFound("There is no such session: an id is 32 hexadecimal digits.")
-    row = connection.execute(query, {"session": session_id, "owner": project}).first()
+    row = query.first(connection, {"session": session_id, "owner": project})
     if row is None:
         raise NotFound(f"There is no session {session_id}. GET /v1/sessions lists them.")
     return row
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=2048)
 def load_spec(stored: str) -> Spec:
     try:
         return parse_spec(orjson.loads(stored))
@@ -152,7 +168,7 @@ def load_spec(stored: str) -> Spec:
         ) from error
 
 
-def _progress(row: Row[Any], received: int) -> dict[str, Any]:
+def _progress(row: _Stored, received: int) -> dict[str, Any]:
     """The count and the time, with the recent rate brought up to date."""
     moment = max(now(), row.updated_at)  # replicas' clocks may differ
     count, seconds = row.recent_count, row.recent_seconds
@@ -163,6 +179,7 @@ def _progress(row: Row[Any], received: int) -> dict[str, Any]:
         seconds = weight * seconds + elapsed
     return {
         "updated_at": moment,
+        "revision": row.revision + 1,
         "received": received,
         "recent_count": count,
         "recent_seconds": seconds,

@@ -89,7 +89,10 @@ class SQLite:
         try:
             # With WAL this is FULL; without, it also syncs the removal of the journal.
             self._insist(driver, "PRAGMA synchronous = EXTRA")
+            driver.execute("PRAGMA fullfsync = ON")  # on macOS, fsync leaves the drive's cache
             driver.execute("PRAGMA foreign_keys = ON")
+            # Some builds overwrite what is deleted, which needs as much free disk again.
+            driver.execute("PRAGMA secure_delete = FAST")
             driver.execute("PRAGMA journal_size_limit = 67108864")
         except sqlite3.Error:
             driver.close()

@@ -1,15 +1,17 @@
 """The route that takes batches: bytes, array, lock and load, update, save, status."""
 
 from collections.abc import Sequence
-from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import ValidationError
 from sqlalchemy import Connection
 
 from stoprule.api import batches, openapi
 from stoprule.api.access import authorize
 from stoprule.api.backend import backend_of
 from stoprule.api.bodies import MAX_BATCH_BYTES, read_body
+from stoprule.api.json_batches import json_batch
 from stoprule.api.models import BatchQuery
 from stoprule.api.problems import documented
 from stoprule.api.replies import JSON, prefers, status_reply
@@ -17,28 +19,28 @@ from stoprule.api.routes.writing import report_change
 from stoprule.control.engine import Engine
 from stoprule.control.status import Status
 from stoprule.store import sessions
-from stoprule.tables.body import parse_text_body
 
 # JSON up to this size takes about a millisecond, and is not worth a trip to another thread.
 _QUICK_JSON_BYTES = 256 << 10
+
+PATH = "/v1/sessions/{id}/observations"
 
 router = APIRouter(tags=["sessions"])
 
 
 @router.post(
-    "/v1/sessions/{id}/observations",
+    PATH,
     response_model=Status,
     responses=openapi.also_as("text/plain")
     | documented(400, 401, 403, 404, 409, 413, 415, 422, 503),
-    openapi_extra=openapi.batch_body(),
+    openapi_extra=openapi.batch_request(),
 )
-async def add_observations(
-    request: Request, id: str, query: Annotated[BatchQuery, Query()]
-) -> Response:
+async def add_observations(request: Request) -> Response:
     """Add a batch, whole or not at all. A 200 means that it is committed."""
     project = await authorize(request)
     backend = backend_of(request)
-    batch = await _decode(request, query, project, id)
+    session_id, query = request.path_params["id"], _query(request)
+    batch = await _decode(request, query, project, session_id)
 
     def update(engine: Engine) -> Status:
         values, place = batch.values, batch.place
@@ -46,12 +48,22 @@ async def add_observations(
             values = batches.binary_rows(values, query.width or engine.spec.width)
         return engine.update(values, place.stream, place.offset, place.iteration)
 
-    change = await backend.write(lambda c: sessions.change(c, project, id, update), id)
+    change = await backend.write(
+        lambda connection: sessions.change(connection, project, session_id, update), session_id
+    )
     report_change(backend, change)
-    status = change.status
     if prefers(request, "text/plain"):
-        return status_reply(request, status.model_dump())
-    return Response(status.model_dump_json(), media_type=JSON)
+        return status_reply(request, change.status.model_dump())
+    return Response(change.json, media_type=JSON)
+
+
+def _query(request: Request) -> BatchQuery:
+    """Declared as FastAPI parameters, these would take a quarter of a small POST's time."""
+    try:
+        return BatchQuery.model_validate(dict(request.query_params))
+    except ValidationError as error:
+        faults = [fault | {"loc": ("query", *fault["loc"])} for fault in error.errors()]
+        raise RequestValidationError(faults) from None
 
 
 async def _decode(
@@ -66,21 +78,18 @@ async def _decode(
         return batches.Batch(body, query)
     if kind == "json":
         if len(body) <= _QUICK_JSON_BYTES:
-            return batches.json_batch(body, query)
-        return await backend.decode(lambda: batches.json_batch(body, query))
+            return json_batch(body, query)
+        return await backend.decode(lambda: json_batch(body, query))
 
-    def layout(connection: Connection) -> tuple[int, Sequence[str] | None]:
+    def layout(connection: Connection) -> tuple[int | None, Sequence[str] | None]:
         engine = sessions.view(connection, project, session_id)
-        return engine.width, engine.spec.columns
+        # A recursion's width may change, and an old batch must still be told as stale or repeated.
+        wanted = engine.status().next if engine.spec.width is None else None
+        current = engine.spec.width or (wanted and wanted.iteration == query.iteration)
+        return engine.width if current else None, engine.spec.columns
 
     width, columns = await backend.read(layout)
     values = await backend.decode(
-        lambda: parse_text_body(
-            body,
-            charset=batches.charset_of(content_type),
-            width=query.width or width,
-            columns=columns,
-            joined=kind == "form",
-        )
+        lambda: batches.text_rows(body, content_type, query.width or width, columns)
     )
     return batches.Batch(values, query)

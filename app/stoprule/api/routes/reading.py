@@ -36,7 +36,7 @@ async def list_sessions(request: Request, query: Annotated[ListQuery, Query()]) 
     def work(connection: Connection) -> Response:
         records, last = queries.page(connection, project, wanted, query.limit, after)
         cursor = f"{last.created_at}-{last.id}" if last else None
-        versions = orjson.dumps([cursor, *((r.position.id, r.version) for r in records)])
+        versions = orjson.dumps([cursor, *((r.id, r.version) for r in records)])
         validator = Validator(request, xxhash.xxh3_128_hexdigest(versions))
         if validator.fresh:
             return validator.not_modified()
@@ -71,7 +71,7 @@ async def get_history(
     form = format or ("csv" if prefers(request, "text/csv") else "json")
 
     def render(connection: Connection, project: str, record: queries.Record) -> Response:
-        spec = sessions.load_spec(record.stored_spec)
+        spec = sessions.load_spec(record.spec)
         index = spec.target_index(target)
         checks = queries.history(connection, id, index)
         if form == "json":
