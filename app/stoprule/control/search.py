@@ -11,6 +11,8 @@ from stoprule.problem.assessment import Assessment
 from stoprule.rules.base import Recursion
 from stoprule.stats.types import Array, State
 
+_CHECKS_PER_E_FOLD = 64
+
 
 class Search:
     """The driver of a root or minimizer. It keeps its part of `state` current."""
@@ -19,7 +21,8 @@ class Search:
         self._budget, self._streams = spec.max_observations, streams
         self._rule = cast(Recursion[Any], spec.plans[0].rule)
         if not state:
-            state["memory"] = self._rule.start()
+            state.update(memory=self._rule.start(), used=0, judged=0)
+        self._state = state
         self._memory: State = state["memory"]
 
     @property
@@ -27,16 +30,16 @@ class Search:
         return self._rule.request(self._memory).width
 
     def admit(self, values: Array, iteration: int | None) -> Array:
-        wanted = self.next()
+        wanted = self._rule.request(self._memory)
         if iteration is None:
             raise InvalidBatch(f"iteration: name the one in `next`, now {wanted.iteration}.")
         if iteration != wanted.iteration:
             raise StaleIteration(
                 f"The batch is for iteration {iteration}, but the session is at "
                 f"{wanted.iteration}. Sample the points in `next`.",
-                wanted.model_dump(),
+                self.next().model_dump(),
             )
-        width = self.width
+        width = wanted.width
         if values.size % width or (values.ndim == 2 and values.size and values.shape[1] != width):
             raise InvalidBatch(
                 f"values: each row must hold {width}, the output at each point of `next` in order."
@@ -47,9 +50,20 @@ class Search:
         stream.received += len(rows)
         allowed = rows if self._budget is None else rows[: self._budget - received]
         taken = self._rule.feed(self._memory, allowed)
-        running = taken is None or judge(received + taken)
+        self._state["used"] += len(allowed) if taken is None else taken
+        running = taken is None or not self._is_due() or judge(received + taken)
         if running and received + len(allowed) == self._budget:
             judge(received + len(allowed))
+
+    def _is_due(self) -> bool:
+        """Whether to judge the iteration just ended. Passing over those that add under 1/64 to the
+        run keeps the history to about 150 checks for each tenfold growth."""
+        state = self._state
+        if (state["used"] - state["judged"]) * _CHECKS_PER_E_FOLD < state["judged"]:
+            hold = self._rule.assess(self._memory).hold
+            return hold is not None and hold.final
+        state["judged"] = state["used"]
+        return True
 
     def glances(self, received: int) -> bool:
         return False

@@ -3,13 +3,13 @@
 import math
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
 from stoprule.problem.assessment import Assessment
 from stoprule.problem.fields import Positive
 from stoprule.problem.solutions import Minimizer, Root
-from stoprule.rules.recursion.pooling import Model, Pooled
+from stoprule.rules.recursion.model import Model
+from stoprule.rules.recursion.pooling import Pooled
 from stoprule.rules.recursion.solver import Probing, Size, Solver
 from stoprule.stats.types import Array, State
 
@@ -57,40 +57,35 @@ class AdaptiveSamplingRule(Solver[AdaptiveSampling]):
         parameters = self.parameters
         if not memory["steps"]:
             return Size(least, least)
+        least = max(least, math.ceil(memory["iteration"] ** 1.1))  # the paper's γ_k in (21)
         most = max(least, _MOST_GROWTH * memory["rows"])
         if parameters.rule == "21":
-            error = math.sqrt(parameters.alpha) * math.hypot(*memory["steps"][-1]["mean"])
+            error = math.sqrt(parameters.alpha) * math.hypot(*memory["steps"]["mean"][-1])
         else:
             share = math.sqrt(parameters.alpha * memory["target"])
             error = share * memory["first_spread"]
             if parameters.rule == "R2":
                 least = max(least, math.floor(1 / max(share, 1 / most)) + 2)
-        return Size(least, most if memory["spread"] else least, error)
+        return Size(least, max(least, most) if memory["spread"] else least, error)
 
     def advance(self, memory: State, model: Model, pooled: Pooled | None) -> Array:
         if not memory["first_spread"]:
             memory.update(first_spread=memory["spread"], target=1 / memory["rows"])
         memory["target"] /= self.parameters.growth
         point: Array = memory["point"]
-        mean: Array = memory["steps"][-1]["mean"]
+        mean: Array = memory["steps"]["mean"][-1]
         if self.parameters.beta is None:
             return point - model.newton(mean)
-        return point - mean / math.copysign(self.parameters.beta, _slopes(model).real.sum())
+        return point - mean / math.copysign(self.parameters.beta, model.slopes.real.sum())
 
     def is_stable(self, model: Model) -> bool:
         if self.parameters.beta is None:
             return True
-        slopes = _slopes(model)
+        slopes = model.slopes
         beta = math.copysign(self.parameters.beta, slopes.real.sum())
         rates = slopes / beta / (1 + 3 * model.error.max())
         return bool((abs(rates) ** 2 < 2 * rates.real).all())  # |1 - rate| < 1
 
     def annotate(self, assessment: Assessment, model: Model, pooled: Pooled | None) -> None:
-        sizes = abs(_slopes(model))
+        sizes = abs(model.slopes)
         assessment.diagnostics |= {"least_slope": sizes.min(), "greatest_slope": sizes.max()}
-
-
-def _slopes(model: Model) -> np.ndarray[tuple[int, ...], np.dtype[np.complex128]]:
-    """The eigenvalues of the slope."""
-    inverse = np.nan_to_num(model.spacing[:, None] * model.inverse)
-    return 1 / np.linalg.eigvals(inverse).astype(np.complex128)

@@ -9,9 +9,14 @@ from stoprule.problem.assessment import Assessment
 from stoprule.problem.fields import Positive
 from stoprule.problem.goal import Goal
 from stoprule.problem.solutions import Minimizer, Root
-from stoprule.rules.recursion.pooling import Model, Pooled
-from stoprule.rules.recursion.solver import SPACING_DECAY, Probing, Size, Solver, slope_of
+from stoprule.rules.recursion.model import Model
+from stoprule.rules.recursion.pacing import SPACING_DECAY
+from stoprule.rules.recursion.pooling import Pooled
+from stoprule.rules.recursion.solver import Probing, Size, Solver
 from stoprule.stats.types import Array, State
+
+# The rows so far over those of a step. At the best gain, the size of the steps changes no variance.
+_COARSE, _FINE = 4, 8
 
 
 class Approximation(Probing):
@@ -63,18 +68,18 @@ class ApproximationRule(Solver[A]):
         return self.parameters.gain is not None
 
     def size(self, memory: State, least: int) -> Size:
-        rows = max(least, memory["rows"] // 8)
+        rows = max(least, memory["rows"] // (_FINE if self.has_own_gain else _COARSE))
         return Size(rows, rows)
 
     def advance(self, memory: State, model: Model, pooled: Pooled | None) -> Array:
-        step = memory["steps"][-1]
         if self.parameters.gain is None and pooled is not None:
             # With c = 1 / J the recursion sums to the mean iterate less J⁻¹ times the mean output.
             # In this form a better J also corrects the steps that were taken before it.
             return pooled.estimate
-        share = min(self._pull(model) * step["count"] / memory["rows"], 1.0)
+        steps = memory["steps"]
+        share: float = min(self._pull(model) * steps["count"][-1] / memory["rows"], 1.0)
         point: Array = memory["point"]
-        return point - share * model.newton(step["mean"])
+        return point - share * model.newton(steps["mean"][-1])
 
     def interval(self, memory: State, model: Model, pooled: Pooled) -> tuple[Array, Array]:
         if self.parameters.gain is None:
@@ -84,7 +89,7 @@ class ApproximationRule(Solver[A]):
         return memory["point"], np.maximum(reach, (self._excess(model) or 1) * pooled.half_widths)
 
     def annotate(self, assessment: Assessment, model: Model, pooled: Pooled | None) -> None:
-        slope, excess = slope_of(model), self._excess(model)
+        slope, excess = float(model.slopes[0].real), self._excess(model)
         assessment.diagnostics["slope"] = slope
         if excess is None:
             assessment.warnings["gain_too_small"] = (
@@ -96,9 +101,9 @@ class ApproximationRule(Solver[A]):
             assessment.diagnostics["kappa"] = error * pooled.rows ** (0.5 - self._decay)
 
     def _pull(self, model: Model) -> float:
-        """cJ."""
+        """cJ, up to the value at which each step is already a whole Newton step."""
         gain = self.parameters.gain
-        return 1.0 if gain is None else gain * abs(slope_of(model))
+        return 1.0 if gain is None else min(gain * float(abs(model.slopes[0])), _FINE + 1)
 
     def _excess(self, model: Model) -> float | None:
         """κ over its value at cJ = 1; None if the gain is too small for the limit to hold."""

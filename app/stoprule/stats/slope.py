@@ -7,10 +7,13 @@ depends on the units of the point or of the output.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stoprule.stats.scale import scale_for
 from stoprule.stats.stencils import MARKS, at_centre
 from stoprule.stats.types import Array
+
+Mask = NDArray[np.bool_]
 
 SURE = 4.0
 """Standard errors that make a finding safe to act on, given how many looks a search takes."""
@@ -30,8 +33,10 @@ class Measured:
 
     @classmethod
     def of(cls, groups: Array, rounding: Array | float) -> "Measured":
-        spread = groups.std(axis=0, ddof=1) / np.sqrt(len(groups))
-        return cls(groups.mean(axis=0), np.hypot(spread, rounding))
+        count = len(groups)
+        mean = groups.sum(axis=0) / count
+        spread = np.sqrt(((groups - mean) ** 2).sum(axis=0) / (count * (count - 1)))
+        return cls(mean, np.hypot(spread, rounding))
 
     def beyond(self, errors: float) -> Array:
         """What is left of each magnitude once so many standard errors are taken off."""
@@ -42,32 +47,39 @@ class Measured:
 class Profile:
     """One coordinate of h along its own axis, for each axis, expected to rise through zero."""
 
-    def __init__(self, groups: Array, rounding: Array) -> None:
+    def __init__(self, groups: Array, rounding: Array, blur: float, sure: float) -> None:
         marks = Measured.of(groups, rounding[:, None])
         self.rise = groups.mean(axis=0) @ _OUTER
         self.taper = Measured.of(groups @ (_INNER - _OUTER), rounding)
         """The slope between the inner marks, less that between the outer ones."""
         self.bend = Measured.of(groups @ _BEND, rounding)
         """Half the gap between the slopes on the two sides."""
-        signs = np.sign(marks.value) * (marks.beyond(SURE) > 0)
+        signs = np.sign(marks.value) * (marks.beyond(sure) > 0)
         below = np.where(signs < 0, MARKS, -np.inf)
         first = below.max(axis=1, keepdims=True)
-        self.high: Array = np.where((signs > 0) & (first < MARKS), MARKS, np.inf).min(axis=1)
-        """The next mark at which it is surely positive; infinite if there is none."""
-        self.low: Array = first[:, 0]
-        """The last mark at which it is surely negative."""
+        above = np.where((signs > 0) & (first < MARKS), MARKS, np.inf)
+        self.low: Array = first[:, 0] - blur
+        self.high: Array = above.min(axis=1) + blur
+        """The zero surely lies between these; an end is infinite if the signs do not show it."""
         self.side: Array = np.trunc(-signs.mean(axis=1))
         """+1 or -1 if the zero is surely past the last mark or before the first, or else 0."""
+        outward = np.where(self.side[:, None] > 0, -groups[:, :, ::-1], groups)
+        edge = Measured.of((1 + blur) * outward[:, :, 0] - blur * outward[:, :, 1], rounding)
+        self.edge: Array = edge.value / (edge.error + 1e-300)
+        """In standard errors, how surely h still points to that side at the end of the probe."""
 
-    def departs(self, part: Measured, share: float) -> Array:
-        """1 where the taper or bend is real and exceeds this share of the slope."""
-        return 1.0 * ((part.beyond(SURE) > 0) & (abs(part.value) > share * abs(self.rise)))
+    def departs(self, part: Measured, share: float, errors: float = SURE) -> Mask:
+        """Where the taper or bend is real and exceeds this share of the slope."""
+        return (part.beyond(errors) > 0) & (abs(part.value) > share * abs(self.rise))
 
 
 class Slope:
-    """A linear model of h, from the group means of a probe's readings."""
+    """A linear model of h, from the group means of a probe's readings.
 
-    def __init__(self, readings: Array, rounding: Array) -> None:
+    A reading averages h over `blur` spacings each way, and has a sign at `sure` standard errors.
+    """
+
+    def __init__(self, readings: Array, rounding: Array, blur: float, sure: float) -> None:
         # From here on the indices are group, coordinate of h, axis and mark.
         readings = readings.transpose(0, 3, 1, 2)
         self.unit = scale_for(abs(readings).max(axis=(0, 2, 3)))
@@ -79,7 +91,7 @@ class Slope:
         """The change in each coordinate of h over one spacing of each axis."""
         self.level = Measured.of(at_centre(readings).mean(axis=2), rounding)
         """h at the centre, in units."""
-        self.raw = _own(readings), rounding
+        self._raw, self._signing = _own(readings), (rounding, blur, sure)
 
         left, sizes, right = np.linalg.svd(rises.mean(axis=0))
         inverse = right.T / np.maximum(sizes, _SINGULAR) @ left.T
@@ -95,14 +107,19 @@ class Slope:
         """The bend of each coordinate along each axis."""
         self.noise: Array = Measured.of(_own(distances)[:, :, 1:3], floor).error.mean(axis=1)
         """The standard error of one reading near the centre."""
-        self.profile = Profile(_own(distances), self.rounding)
+        self.profile = Profile(_own(distances), self.rounding, blur, sure)
+
+    @property
+    def roughness(self) -> Array:
+        """The largest standard error among the slope, its taper and Newton's step."""
+        return np.maximum(self.profile.taper.error, np.maximum(self.error, self.step.error))
 
     def raw_profile(self, *, rising: bool) -> Profile:
         """The profile of h itself, for when the slope cannot be inverted with any confidence."""
-        groups, rounding = self.raw
+        groups = self._raw
         means = groups.mean(axis=0)
         falling = (means.argmax(axis=1) < means.argmin(axis=1)) & (not rising)
-        return Profile(np.where(falling[:, None], -groups, groups), rounding)
+        return Profile(np.where(falling[:, None], -groups, groups), *self._signing)
 
 
 def _own(readings: Array) -> Array:

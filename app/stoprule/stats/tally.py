@@ -51,8 +51,22 @@ class Groups:
         return means
 
 
+def allow_for_unseen(means: Array, count: int, grain: Array) -> tuple[Array, Array]:
+    """Group means in which a column that has not varied is given the error of one unseen event.
+
+    Columns take the simulator's outputs in turn. `grain` is the size of an event in each output,
+    from columns that did vary, or 0 while none has; it is returned brought up to date.
+    """
+    share = len(means) / count
+    ranges = np.ptp(means, axis=0).reshape(-1, len(grain))
+    smallest = np.where(ranges > 0, ranges, np.inf).min(axis=0) / share
+    grain = np.where(np.isfinite(smallest), smallest, grain)
+    jump = ((ranges == 0) * grain * share).ravel()
+    return np.vstack([means[0] + jump, means[1] - jump, means[2:]]), grain
+
+
 class Sample:
-    """The mean, covariance and skewness of vectors, kept in multiples of `unit`."""
+    """The moments of a series of vectors, kept in multiples of `unit` about the first."""
 
     def __init__(self, state: State, unit: Array) -> None:
         self._state, self._unit = state, unit
@@ -64,17 +78,20 @@ class Sample:
     def add_until(self, rows: Array, least: int, most: int, error: float) -> int | None:
         """Add rows until √(tr Σ / m) < error with m >= least, or m = most; then say how many."""
         state, before, width = self._state, self.count, rows.shape[1]
-        for part in _slices(rows[: max(1, most - before)], width * (width + 2)):
+        for part in _slices(rows[: max(1, most - before)], width * (width + 3)):
             if not state:
-                state.update(count=0, shift=part[0].copy(), sums=np.zeros((width + 2, width)))
-            x = np.clip((part - state["shift"]) / self._unit, -_FARTHEST, _FARTHEST)[:, None, :]
-            terms = np.concatenate([x, x * x * x, x * x.transpose(0, 2, 1)], axis=1)
+                sums = np.zeros((width + 3, width))
+                state.update(count=0, shift=part[0].copy(), last=np.zeros((1, width)), sums=sums)
+            x = ((part - state["shift"]) / self._unit).clip(-_FARTHEST, _FARTHEST)[:, None, :]
+            jumps = x - np.concatenate([state["last"][None], x[:-1]])
+            terms = np.concatenate([x, x * x * x, jumps**2, x * x.transpose(0, 2, 1)], axis=1)
             sums = _running(state["sums"], terms)
             counts = state["count"] + 1.0 + np.arange(len(part))
-            narrow = self._spread(sums, counts) < error * np.sqrt(counts)
-            ended = (counts >= most) | ((counts >= least) & narrow)
+            ended = counts >= most
+            if least < most:
+                ended |= (counts >= least) & (self._spread(sums, counts) < error * np.sqrt(counts))
             last = int(ended.argmax()) if ended.any() else len(part) - 1
-            state.update(count=int(counts[last]), sums=sums[last].copy())
+            state.update(count=int(counts[last]), sums=sums[last].copy(), last=x[last].copy())
             if ended[last]:
                 return self.count - before
         return None
@@ -83,7 +100,7 @@ class Sample:
         largest = self._unit.max()
         trace = np.zeros(len(sums))
         for axis, share in enumerate(self._unit / largest):
-            trace += share * share * (sums[:, 2 + axis, axis] - sums[:, 0, axis] ** 2 / counts)
+            trace += share * share * (sums[:, 3 + axis, axis] - sums[:, 0, axis] ** 2 / counts)
         spread: Array = largest * np.sqrt(np.maximum(trace, 0) / np.maximum(counts - 1, 1))
         return spread
 
@@ -92,13 +109,18 @@ class Sample:
         """The root of the trace of the sample covariance."""
         return float(self._spread(self._state["sums"][None], np.array([float(self.count)]))[0])
 
-    def moments(self) -> tuple[Array, Array, Array]:
-        """The mean, a factor L of the covariance L L', and each coordinate's skewness."""
+    def moments(self) -> dict[str, Array]:
+        """The count, the mean, a factor L of the covariance L L', the skewness and the lag-1
+        correlation, which is von Neumann's and so unbiased for independent rows."""
         count, sums = self.count, self._state["sums"] / self.count
-        mean, second = sums[0], sums[2:] - np.outer(sums[0], sums[0])
-        variance = np.maximum(second.diagonal(), 0)
-        third = sums[1] - 3 * mean * variance - mean**3
-        skew = np.divide(third, variance**1.5, out=np.zeros_like(mean), where=variance > 1e-200)
+        mean, second = sums[0], sums[3:] - sums[0] * sums[0][:, None]
+        varies = second.diagonal() > 1e-200
+        variance = np.where(varies, second.diagonal(), 1.0)
         values, vectors = np.linalg.eigh(second * count / (count - 1))
-        factor = self._unit[:, None] * vectors * np.sqrt(np.maximum(values, 0))
-        return self._state["shift"] + mean * self._unit, factor, skew
+        return {
+            "count": np.array(float(count)),
+            "mean": self._state["shift"] + mean * self._unit,
+            "factor": self._unit[:, None] * vectors * np.sqrt(np.maximum(values, 0)),
+            "skew": varies * (sums[1] - 3 * mean * variance - mean**3) / variance**1.5,
+            "lag": varies * (1 - sums[2] / (2 * variance)),
+        }

@@ -10,7 +10,13 @@ NO_SLOPE = Hold(
 )
 APPROACHING = Hold("approaching", "The iterate is not yet near enough to give an interval.")
 NEAR_BOUND = Hold(
-    "near_bound", "The interval crosses a bound, so the solution may yet prove to lie outside."
+    "near_bound", "The interval is close to a bound, so the solution may yet prove to lie outside."
+)
+AT_BOUND = Hold(
+    "at_bound",
+    "The solution is on a bound, or too near it to tell on which side it lies. The interval still "
+    "holds. Widen the bounds if the solution may lie beyond them.",
+    final=True,
 )
 
 ENDINGS = {

@@ -5,22 +5,20 @@ solution and its slope is sharp. The spacing ends up as narrow as the noise allo
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from stoprule.rules.recursion.model import SHARP, Model
 from stoprule.rules.recursion.terrain import Terrain
-from stoprule.stats.slope import SURE, Profile, Slope
+from stoprule.stats.slope import SURE, Mask, Profile, Slope
 from stoprule.stats.types import Array, State
-
-Mask = NDArray[np.bool_]
 
 FIRST_ROWS = 8
 PATIENCE = 1 << 18  # rows of one probe that show no slope
 _PATIENCE_AT_HORIZON = 1 << 15
+_SIGN_ROWS = 128  # before the signs may carry an interval; with fewer, skewed noise fakes them
 _MOST_PROBES = 200  # in one survey
 
 _BLURRED = 0.25  # a relative error of the slope that makes it useless
 _CROOKED = 0.3  # a taper or bend, as a share of the slope, that makes Newton's step unsafe
-_SHARP = 0.2  # the error of the inner slope that an interval can rest on
 _NEAR = 0.75  # spacings from the centre
 _STRIDE = 3.0  # spacings: one probe's span
 _LONGEST = 8.0  # spacings in one Newton step
@@ -63,6 +61,8 @@ class Survey:
         state["spent"] += rows
         blurred = np.maximum(slope.error, slope.step.error / 2) > _BLURRED
         state["blurred"] = bool(blurred.any())
+        if self._is_enclosed(slope):
+            return "found"
         if state["blurred"]:
             outcome = self._grope(slope, blurred)
         elif (descent := self._descent(slope)) is not None:
@@ -74,12 +74,25 @@ class Survey:
         if self._terrain.has_escaped(state["centre"]):
             return "diverged"
         at_horizon = (state["spacing"] >= self._terrain.horizon)[blurred].any()
+        if not state["blurred"]:
+            patience *= 8
         if state["rows"] > rows >= (_PATIENCE_AT_HORIZON if at_horizon else patience):
-            return "flat_function"
-        lost = state["probes"] >= _MOST_PROBES or state["spent"] >= 8 * patience
+            downhill = self._terrain.minimizing and slope.level.beyond(SURE + 1).any()
+            return "diverged" if downhill and at_horizon else "flat_function"
+        lost = state["probes"] >= _MOST_PROBES or state["spent"] >= 16 * patience
         return "no_solution_found" if lost else None
 
-    def pinned(self) -> tuple[Mask, Mask]:
+    def _is_enclosed(self, slope: Slope) -> bool:
+        """Whether the signs alone hold a scalar solution to the precision, whatever the slope."""
+        terrain, state, profile = self._terrain, self._state, slope.profile
+        if len(slope.unit) > 1 or state["rows"] < _SIGN_ROWS:
+            return False
+        if terrain.minimizing and slope.rise[0, 0] <= 0:
+            return False
+        ends = state["centre"] + state["spacing"] * np.concatenate([profile.low, profile.high])
+        return bool(ends[1] - ends[0] <= 2 * terrain.tolerance(abs(ends).min(keepdims=True)))
+
+    def _pinned(self) -> tuple[Mask, Mask]:
         """The axes on which the probe touches its lower bound, and its upper one."""
         terrain, state = self._terrain, self._state
         reach = 1.001 * terrain.stencil.probe_reach * state["spacing"]
@@ -92,8 +105,11 @@ class Survey:
         move = _STRIDE * profile.side * terrain.minimizing
         if slope.level.beyond(SURE + 1).any() and not self._held(move).any():
             state["ceiling"] = terrain.widest
-        widen = blurred & (state["spacing"] < state["ceiling"])
-        move, scale = self._bisect(profile, self._crooked(profile), move, np.where(widen, 2.0, 1.0))
+        crooked, (low, high) = self._crooked(profile), self._bracket(profile)
+        enclosed = (high - low < 2 * terrain.stencil.probe_reach) | (profile.high - profile.low < 5)
+        enclosed &= crooked | (len(move) == 1)
+        widen = blurred & ~enclosed & (state["spacing"] < state["ceiling"])
+        move, scale = self._bisect(profile, crooked, move, np.where(widen, 2.0, 1.0))
         longer = not (scale != 1).any() or state["probes"] % 3 == 0
         return self._go(profile, move, scale, longer=longer)
 
@@ -116,6 +132,7 @@ class Survey:
     def _leave_ridge(self, slope: Slope, descent: Array) -> str | None:
         profile = slope.raw_profile(rising=True)
         scale = np.where(abs(descent) >= _STRIDE / 2, 2.0, 1.0)
+        scale[self._held(descent)] = 0.5
         move, scale = self._bisect(profile, self._crooked(profile), descent, scale)
         return self._go(profile, move, scale, longer=self._state["probes"] % 3 == 0)
 
@@ -128,7 +145,8 @@ class Survey:
         move = np.where(crooked, np.where(profile.side, _STRIDE * profile.side, middle), move)
         scale = np.where(abs(move) >= _STRIDE, 2.0, 1.0)
         # A kink is as crooked at every spacing, so bisect one only while that costs no more rows.
-        worth = (profile.departs(profile.taper, 0.5) > 0) | (profile.taper.error < _SHARP / 2)
+        worth = profile.departs(profile.taper, 0.5) | profile.departs(profile.bend, 0.9)
+        worth |= profile.taper.error < SHARP / 2
         move, scale = self._bisect(profile, crooked & worth, move, scale)
         far = np.where(crooked, abs(move), slope.step.beyond(2)) > _NEAR
         if (scale < 1).any() or (far & ~self._held(move)).any() or self._outward(profile).any():
@@ -136,38 +154,54 @@ class Survey:
 
         error = np.maximum(slope.error, slope.step.error / 2) * np.sqrt(state["rows"])
         wasteful = (error < _WASTEFUL) & (state["spacing"] > 1.5 * terrain.finest(state["centre"]))
-        cramped = (error > _CRAMPED) & (state["spacing"] < state["ceiling"]) & ~crooked
-        if wasteful.any() or (terrain.differenced and cramped.any()):
-            scale = np.where(cramped & terrain.differenced, 1.6, 1.0)
+        cramped = (error > _CRAMPED) & (state["spacing"] < state["ceiling"])
+        cramped &= ~self._crooked(profile, 2) & (terrain.differenced and state["rows"] >= 64)
+        if wasteful.any() or cramped.any():
+            scale = np.where(cramped, 1.5, 1.0)
             scale = np.where(wasteful, np.where(error < _WASTEFUL / 16, 0.125, 0.5), scale)
             return self._go(profile, move, scale, longer=False)
         stay = np.ones_like(move)
-        if max(profile.taper.error.max(), slope.error.max(), slope.step.error.max()) > _SHARP:
+        if slope.roughness.max() > SHARP:
             return self._go(profile, 0 * move, stay, longer=True)
-        at_lower, at_upper = self.pinned()
-        if ((np.isfinite(profile.low) | at_lower) & (np.isfinite(profile.high) | at_upper)).all():
+        settled = state["rows"] >= _SIGN_ROWS or not self._model(slope).unfit.any()
+        if settled and np.isfinite(self._bracket(profile)).all():
             return "found"
         return self._go(profile, move, stay, longer=True)
 
-    def _crooked(self, profile: Profile) -> Mask:
-        departs = profile.departs(profile.taper, _CROOKED) + profile.departs(profile.bend, _CROOKED)
-        return departs > 0
+    def _model(self, slope: Slope) -> Model:
+        return Model.of(slope, self._state["centre"], self._state["spacing"], self._terrain.stencil)
+
+    def _crooked(self, profile: Profile, errors: float = SURE) -> Mask:
+        tapers = profile.departs(profile.taper, _CROOKED, errors)
+        return tapers | profile.departs(profile.bend, _CROOKED, errors)
+
+    def _bracket(self, profile: Profile) -> tuple[Array, Array]:
+        """In spacings, what the signs and the bounds leave for the solution."""
+        reach, (at_lower, at_upper) = self._terrain.stencil.probe_reach, self._pinned()
+        low = np.where(at_lower, np.maximum(profile.low, -reach), profile.low)
+        return low, np.where(at_upper, np.minimum(profile.high, reach), profile.high)
 
     def _bisect(
         self, profile: Profile, chosen: Mask, move: Array, scale: Array
     ) -> tuple[Array, Array]:
-        """On the chosen axes, close in on a change of sign between neighbouring marks."""
-        roomy = self._state["spacing"] > self._terrain.finest(self._state["centre"])
-        chosen = chosen & roomy & (profile.high - profile.low == 1)
-        return np.where(chosen, profile.low + 0.5, move), np.where(chosen, 0.5, scale)
+        """On the chosen axes, narrow the probe to the bracket, if that is not yet narrow enough."""
+        if not chosen.any():
+            return move, scale
+        terrain, centre, spacing = self._terrain, self._state["centre"], self._state["spacing"]
+        low, high = self._bracket(profile)
+        share = (high - low) / (2 * terrain.stencil.probe_reach)
+        needed = (high - low) / 2 * spacing > terrain.tolerance(centre)
+        chosen = chosen & (share < 1) & needed & (spacing > terrain.finest(centre))
+        return np.where(chosen, (low + high) / 2, move), np.where(chosen, share.clip(0.5), scale)
 
     def _held(self, move: Array) -> Mask:
         """The axes on which a bound stands in the way of this move."""
-        at_lower, at_upper = self.pinned()
+        at_lower, at_upper = self._pinned()
         return (at_lower & (move < 0)) | (at_upper & (move > 0))
 
     def _outward(self, profile: Profile) -> Mask:
-        return self._held(profile.side)
+        """The axes on which h surely points past the bound that the probe touches."""
+        return self._held(profile.side) & (profile.edge > SURE)
 
     def _go(self, profile: Profile, move: Array, scale: Array, *, longer: bool) -> str | None:
         terrain, state = self._terrain, self._state
@@ -179,10 +213,10 @@ class Survey:
             # The sign of h at a bound settles it. A difference reaches only near the bound, and a
             # crooked h misleads about the other coordinates, so those first get a closer look.
             plain = not terrain.differenced and (len(move) == 1 or not self._crooked(profile).any())
-            closest = state["rows"] >= 1024 or (spacing <= terrain.finest(centre))[outward].all()
-            scale = np.where(outward & (not plain and not closest), 0.5, 1.0)
-            longer = plain or closest
-            if longer and state["rows"] >= 64:
+            closest = plain or (spacing <= terrain.finest(centre))[outward].all()
+            longer = bool(closest or (profile.edge[outward] < 4 * SURE).any())
+            scale = np.where(outward & (not longer), 0.5, 1.0)
+            if longer and state["rows"] >= (_SIGN_ROWS if closest else 8 * _SIGN_ROWS):
                 outcome = "outside_bounds"
         self._place(centre + move * spacing, spacing * scale)
         ceiling = np.maximum(state["ceiling"], state["spacing"])

@@ -7,7 +7,10 @@ import numpy as np
 from stoprule import limits
 from stoprule.problem.goal import Goal
 from stoprule.problem.solutions import Minimizer, Solution
+from stoprule.stats import critical
+from stoprule.stats.slope import SURE
 from stoprule.stats.stencils import Differences, Direct, Stencil
+from stoprule.stats.tally import GROUPS
 from stoprule.stats.types import Array
 
 MAX_DIFFERENCED = 16  # coordinates; a probe of an objective has 2d² + 2d + 1 points
@@ -20,6 +23,8 @@ class Terrain:
     def __init__(self, goal: Goal, *, differenced: bool, spacing: float | None) -> None:
         assert isinstance(goal.estimand, Solution)
         self.precision, self.confidence = goal.precision, goal.confidence
+        self.sure = max(SURE, critical.student(1 - (1 - goal.confidence) / 20, GROUPS - 1))
+        """Standard errors at which a reading's sign may carry an end of the interval."""
         self.origin = goal.estimand.origin
         self.lower, self.upper = goal.estimand.box
         self.minimizing = isinstance(goal.estimand, Minimizer)
@@ -50,15 +55,21 @@ class Terrain:
 
     def finest(self, point: Array) -> Array:
         """The spacing below which a probe at this point has nothing to add."""
-        needed = np.maximum(self.tolerance(point) / 4, abs(point) * 2.0**-44)
+        tolerance = self.tolerance(point)
+        needed = np.where(self.gaps(point) > tolerance, tolerance / 4, tolerance / 32)
+        needed = np.maximum(needed, abs(point) * 2.0**-44)
         if not self.precision.absolute:
             needed = np.maximum(needed, self.first_spacing * 2.0**-24)
         finest: Array = np.minimum(needed, self.widest)
         return finest
 
+    def gaps(self, point: Array) -> Array:
+        """The distance of each coordinate from its nearer bound; negative beyond it."""
+        return np.minimum(point - self.lower, self.upper - point)
+
     def inside(self, point: Array, margin: Array | float = 0.0) -> Array:
         """The nearest point that is at least `margin` within the bounds."""
-        return np.clip(point, self.lower + margin, self.upper - margin)
+        return np.minimum(np.maximum(point, self.lower + margin), self.upper - margin)
 
     def has_escaped(self, point: Array) -> bool:
         """Whether the point is absurdly far from the start, or no number at all."""
