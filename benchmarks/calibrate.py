@@ -54,9 +54,8 @@ def stops(variances, ends):
     return (variances * past).ravel(), np.repeat(drops, 4)
 
 
-def critical_value(variances, ends, confidence=0.95):
-    """u, and its standard error from ten sections of the path."""
-    times, weights = stops(variances, ends)
+def critical_value(times, weights, confidence=0.95):
+    """u for these `stops`, and its standard error from ten sections of the path."""
     sections = zip(np.array_split(times, 10), np.array_split(weights, 10), strict=True)
     spread = np.std([hitting.solve(*section, confidence) for section in sections], ddof=1)
     return hitting.solve(times, weights, confidence), spread / np.sqrt(10)
@@ -95,7 +94,7 @@ def hitting_times(seed, count):
                 quantiles = np.quantile(times, levels, weights=weights, method="inverted_cdf")
                 table = tables.setdefault(f"{statistic}/{len(marks)}", {})
                 table[m] = [float(f"{quantile:.4g}") for quantile in quantiles]
-                u, error = critical_value(variances[:, used], ends[used])
+                u, error = critical_value(times, weights)
                 print(f"{statistic}, m = {m}, {len(marks)} checks: u = {u:.3f} ± {error:.3f}")
     return tables
 

@@ -36,7 +36,7 @@ def nonlinear(estimand: Smooth, cells: Cells, slopes: Array, sampling: Sampling)
     poles = [pole for pole in estimand.poles(means, cells.scale) if pole.slopes.any()]
     if not (poles or estimand.may_flatten) or not cells.squares.any():
         return None
-    errors = _errors(cells, _BATCHES if sampling == "steady_state" else len(cells.counts))
+    errors = _errors(cells, sampling)
     sigmas = critical.student(_SURE, errors.shape[1] - 1)
     for pole in poles:
         error = _spread(pole.slopes, errors)
@@ -52,18 +52,46 @@ def nonlinear(estimand: Smooth, cells: Cells, slopes: Array, sampling: Sampling)
     there, back = np.split(estimand.values(means[:, None] + np.hstack([steps, -steps])), 2)
     with np.errstate(over="ignore", invalid="ignore"):
         bend = float(abs((there - centre) + (back - centre)).mean()) / 2
-        rounding = 1e-15 * (abs(centre) + float(abs(slopes / cells.scale) @ abs(means)))
+        rounding = _rounding(centre, cells, slopes)
     error = _spread(slopes, errors)
     if bend <= rounding < math.inf or error > 2 * sigmas * bend:
         return None
     return Hold("too_nonlinear", _FLAT, _needed(cells.n, error, 2 * bend, sigmas))
 
 
-def _errors(cells: Cells, batches: int) -> Array:
-    """Draws like the error in the means, one from each batch, in the cells' scale."""
-    starts = equal_edges(len(cells.counts), min(batches, len(cells.counts)))[:-1]
-    counts = np.add.reduceat(cells.counts, starts)
-    sums = np.add.reduceat(cells.sums, starts, axis=1)
+def widening(
+    estimand: Smooth, cells: Cells, slopes: Array, sampling: Sampling, half_width: float
+) -> float:
+    """The factor by which a symmetric interval must grow to allow for the function's curve.
+
+    At the means that would put a linear function at the interval's ends, this one is off by k
+    half-widths to one side. That costs coverage of order k², and more at a stop, which favours
+    the means at which the function is flat. With 1 + 3k² the far end of 1/x is reached for as
+    small an x as `nonlinear` allows.
+    """
+    if not (estimand.may_flatten or estimand.poles(cells.means, cells.scale)):
+        return 1.0
+    errors, unit = _errors(cells, sampling), float(abs(slopes).max())
+    along = (slopes / unit) @ errors
+    with np.errstate(all="ignore"):
+        step = cells.scale * (errors @ along) * (half_width / unit / (along @ along))
+        there, centre, back = estimand.values(cells.means[:, None] + np.outer(step, [1, 0, -1]))
+        bend = abs((there - centre) + (back - centre)) / 2
+        k = (bend - _rounding(centre, cells, slopes)) / half_width
+    return 1 + 3 * max(0.0, float(k)) ** 2 if k < 1 else 4.0  # NaN: an end is past the domain
+
+
+def _rounding(value: float, cells: Cells, slopes: Array) -> float:
+    """What rounding alone may move the function by."""
+    return 1e-15 * (abs(value) + float(abs(slopes / cells.scale) @ abs(cells.means)))
+
+
+def _errors(cells: Cells, sampling: Sampling) -> Array:
+    """Draws like the error in the means, one from each cell or batch, in the cells' scale."""
+    counts, sums = cells.counts, cells.sums
+    if sampling == "steady_state" and len(counts) > _BATCHES:
+        starts = equal_edges(len(counts), _BATCHES)[:-1]
+        counts, sums = np.add.reduceat(counts, starts), np.add.reduceat(sums, starts, axis=1)
     n = counts.sum()
     residuals = sums - sums.sum(axis=1)[:, None] * (counts / n)
     errors: Array = residuals / np.sqrt(counts * (n - counts))

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -10,9 +11,9 @@ from stoprule.problem.assessment import NO_VARIATION, Assessment, too_few
 from stoprule.problem.estimand import Smooth
 from stoprule.problem.evidence import Evidence
 from stoprule.problem.independence import correlation_warning
-from stoprule.problem.linearity import nonlinear, undefined
+from stoprule.problem.linearity import nonlinear, undefined, widening
 from stoprule.problem.pool import Pool, pool_of, warming_up
-from stoprule.rules.base import M, SamplingRule
+from stoprule.rules.base import Auto, M, SamplingRule
 from stoprule.stats.series import Series
 
 
@@ -43,9 +44,28 @@ class SmoothRule(SamplingRule[M]):
         still = series.variance is None and abs(series.residuals).max() <= 1e-13 * series.counts[0]
         if still or not series.unit:
             return Assessment(estimate, hold=guard or NO_VARIATION)
+        steady = self.goal.sampling == "steady_state"
+        if series.variance is None and not steady:
+            series = _with_cell_variance(series)
 
         assessment = self.interval(series)
-        assessment.estimate, assessment.hold = estimate, assessment.hold or guard
-        if self.goal.sampling != "steady_state":
+        assessment.estimate = estimate
+        if guard and not (assessment.hold and assessment.hold.reason == "too_few_observations"):
+            assessment.hold = guard
+        if isinstance(self.parameters, Auto) and assessment.half_width:
+            sampling = self.goal.sampling
+            factor = widening(estimand, pool.cells, slopes, sampling, assessment.half_width)
+            assessment.half_width *= factor
+            assessment.inflation *= factor
+        if not steady:
             assessment.warnings |= correlation_warning(series)
         return assessment
+
+
+def _with_cell_variance(series: Series) -> Series:
+    """For columns that cancel so nearly that their products have lost the variance.
+
+    The cells' sums keep twice as many digits of it.
+    """
+    spread = float((series.residuals**2 / series.counts).sum())
+    return replace(series, variance=spread / (len(series.counts) - 1), lag_one=None)

@@ -1,0 +1,58 @@
+"""Runs a rule to its stop at a tenth of the cost, passing over checkpoints that cannot be it.
+
+A sum of squares never falls, so a half-width that is r times too wide at n is too wide until r × n.
+That is exact for a mean of independent rows and nearly so for other consistent estimators. The
+first runs of each case are replayed through a Controller, to show that it stops at the same place.
+"""
+
+import math
+
+import numpy as np
+
+from benchmarks.study import generator
+from stoprule import Controller
+from stoprule.control.spec import parse_spec
+from stoprule.control.verdict import judge
+from stoprule.problem.evidence import Evidence, Run
+from stoprule.stats.cells import CellPath
+from stoprule.stats.opening import Opening
+
+SLACK = {"steady_state": 1.1, "independent": 1.02, "regenerative": 1.02}
+
+
+def run_to_stop(plan, draw):
+    """The count and the verdict at the stop, and the rows that were drawn."""
+    rule, goal = plan.rule, plan.rule.goal
+    path = CellPath(goal.width, products=goal.sampling != "steady_state" or goal.width > 1)
+    opening, drawn = Opening(watch=False), []
+    n, due = 0, max(2, rule.grid.first_stop)
+    while True:
+        drawn.append(draw(due - n).reshape(due - n, -1))
+        path.add(goal.estimand.features(plan.select(drawn[-1])))
+        n = due
+        assessment = rule.assess(Evidence(n, [Run("", n, path, opening, None)], {}))
+        verdict = judge(assessment, goal.precision, n, 0)
+        if verdict.met:
+            return n, verdict, drawn
+        ratio = 1.0
+        if verdict.risk and verdict.n_needed:
+            ratio = math.sqrt(verdict.n_needed / n)
+        elif verdict.half_width and verdict.tolerance:
+            ratio = verdict.half_width / assessment.inflation / verdict.tolerance
+        due = rule.grid.after(max(n, int(n * min(ratio / SLACK[goal.sampling], 4))))
+
+
+def stops(case, options):
+    """Each run's count and verdict, and how many of the replayed runs stopped alike."""
+    plan = parse_spec(case.spec).plans[0]
+    counts, verdicts, alike = [], [], 0
+    for run in range(options.runs):
+        draw = case.process(generator(options.seed, case.name, run))
+        n, verdict, drawn = run_to_stop(plan, draw)
+        counts.append(n)
+        verdicts.append(verdict)
+        if run < options.replays:
+            status = Controller(**case.spec).update(np.concatenate(drawn))
+            half_width = status.interval.half_width
+            alike += (status.state, status.n, half_width) == ("converged", n, verdict.half_width)
+    return np.array(counts), verdicts, alike
