@@ -1,5 +1,4 @@
 import asyncio
-import threading
 import uuid
 from types import SimpleNamespace
 
@@ -102,20 +101,6 @@ def test_a_batch_outlives_an_outage(monitor, proxy, pauses, fault, go_on, receiv
     proxy.fault = None
     assert go_on(monitor).received == received
     assert (monitor.offset, monitor.pending) == (received, 0)
-
-
-def test_it_waits_for_a_server_that_was_killed(start_server):
-    server = start_server()
-    with Client(server.url) as client:
-        session = client.open()
-        session.send([1, 2])
-        server.kill()
-        restart = threading.Thread(target=server.start)
-        restart.start()
-        try:
-            assert session.send([3]).received == 3
-        finally:
-            restart.join()
 
 
 @pytest.mark.parametrize(

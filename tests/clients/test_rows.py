@@ -1,29 +1,23 @@
 import array
+from collections import namedtuple
 from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from stoprule_client import InvalidBatch
 from stoprule_client._rows import Rows
 
 TABLE = np.arange(24).reshape(6, 4)
+COLUMNS = ["wait", "lost"]
+FRAME = pd.DataFrame({"lost": [True, False], "node": ["a", "b"], "wait": [1.5, 2.5]})
 
 
-def decoded(values):
-    rows = Rows.of(values)
+def decoded(values, columns=()):
+    rows = Rows.of(values, columns)
     return np.frombuffer(rows.body(0, len(rows)), "<f8").reshape(-1, rows.width).tolist()
-
-
-class Frame:
-    """As pandas: converts to an array, but iterates over its column names."""
-
-    def __array__(self):
-        return TABLE
-
-    def __iter__(self):
-        return iter("abcd")
 
 
 @pytest.mark.parametrize("dtype", ["f2", "f4", "<f8", ">f8", "g", "i1", ">i4", "u8", "O"])
@@ -49,7 +43,8 @@ def test_any_dtype_order_or_stride_gives_the_same_rows(dtype, layout):
         (array.array("i", [4, 5]), [[4], [5]]),
         ([(1, 2), np.array([3, 4])], [[1, 2], [3, 4]]),
         (np.array([(1, 2.5)], dtype="i4,f8"), [[1, 2.5]]),
-        (Frame(), TABLE.tolist()),
+        (pd.DataFrame(TABLE, columns=list("abcd")), TABLE.tolist()),
+        (pd.Series([1.5, 2], index=[7, 8]), [[1.5], [2]]),
     ],
 )
 def test_other_containers(values, expected):
@@ -72,7 +67,8 @@ def test_a_masked_entry_is_not_sent_as_a_number():
         ([[1, 2], [3]], "Observation 1 has 1 values; those before it have 2"),
         ("123", "not a str"),
         (b"12345678", "not a bytes"),
-        ({0: 1.5}, "not a dict"),
+        ({"wait": 1.5}, "spec has no `columns`"),
+        ({1.5}, "not a set"),
         (np.array([1j]), "complex128"),
         (np.array(["1"]), "real numbers"),
         (np.zeros((2, 2, 2)), r"shape \(2, 2, 2\)"),
@@ -81,3 +77,45 @@ def test_a_masked_entry_is_not_sent_as_a_number():
 def test_what_is_not_numbers_is_named(values, message):
     with pytest.raises(InvalidBatch, match=message):
         Rows.of(values)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        FRAME,
+        FRAME.to_dict("list"),
+        FRAME.to_dict("records"),
+        FRAME.to_records(),
+        list(FRAME.to_records()),
+        list(FRAME.itertuples()),
+        [row for _, row in FRAME.iterrows()],
+    ],
+)
+def test_named_values_are_put_in_the_order_of_the_columns(values):
+    assert decoded(values, COLUMNS) == [[1.5, 1], [2.5, 0]]
+
+
+def test_one_named_row_is_a_batch():
+    assert decoded({"lost": 0, "wait": 3}, COLUMNS) == [[3, 0]]
+
+
+@pytest.mark.parametrize(
+    "values", [[[1, 2]], np.array([[1, 2]]), pd.DataFrame([[1, 2]]), [namedtuple("P", "y x")(1, 2)]]
+)
+def test_values_with_none_of_the_names_are_read_in_order(values):
+    assert decoded(values, COLUMNS) == [[1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [
+        (FRAME.rename(columns={"lost": "Lost"}), "The batch has no 'lost'"),
+        ([{"wait": 1, "lost": 0}, {"a": 1, "b": 0}], "Observation 1 has no 'wait'"),
+        ({"wait": [1, 2], "lost": [0]}, "'lost' has 1 values; 'wait' has 2"),
+        ({"wait": [1, None], "lost": [0, 0]}, "Column 'wait': Observation 1 is None"),
+        ({"wait": [[1, 2]], "lost": [0]}, "'wait' holds rows"),
+    ],
+)
+def test_names_that_do_not_fit_are_refused(values, message):
+    with pytest.raises(InvalidBatch, match=message):
+        Rows.of(values, COLUMNS)

@@ -4,7 +4,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from tests.support.servers import make_key
 
 from stoprule import Controller
 from stoprule_client import (
@@ -20,6 +19,7 @@ from stoprule_client import (
     _outbox,
 )
 from tests.support.proxy import Answer
+from tests.support.servers import make_key
 
 SPEC = {"sampling": "independent", "precision": {"relative": 0.02}}
 DATA = np.random.default_rng(1).normal(10, 2, 5000)

@@ -4,8 +4,8 @@ import math
 import reprlib
 import sys
 from array import array
-from collections.abc import Iterable, Mapping, Set
-from typing import Any
+from collections.abc import Container, Iterable, Mapping, Sequence, Set
+from typing import Any, cast
 
 from stoprule_client._errors import InvalidBatch
 
@@ -13,16 +13,23 @@ _NOT_SEQUENCES = (str, bytes, bytearray, Mapping, Set)
 
 
 class Rows:
-    """Observations of one width, row after row. Each is copied as it is added."""
+    """Observations of one width, row after row. Each is copied as it is added.
 
-    def __init__(self) -> None:
+    Values that come with names are put in the order of `columns`.
+    """
+
+    def __init__(self, columns: Sequence[str] = ()) -> None:
+        self.columns = columns
         self.data = array("d")
         self.width = 0  # until the first observation
 
     @classmethod
-    def of(cls, values: Any) -> "Rows":
-        """From one number, an array, or any iterable of numbers or of rows."""
-        rows = cls()
+    def of(cls, values: Any, columns: Sequence[str] = ()) -> "Rows":
+        """From one number, an array, a table, or any iterable of numbers or of rows."""
+        rows = cls(columns)
+        if fields := _by_name(values, columns, "The batch"):
+            rows._read_columns(fields)
+            return rows
         if is_array(values):
             values = values if hasattr(values, "tobytes") else values.__array__()
             if values.dtype.kind not in "OV":  # objects and records are read one by one
@@ -37,6 +44,22 @@ class Rows:
         for index, value in enumerate(values if isinstance(values, Iterable) else [values]):
             rows.add(value, index)
         return rows
+
+    def _read_columns(self, fields: list[Any]) -> None:
+        blocks: list[Rows] = []
+        for name, field in zip(self.columns, fields, strict=True):
+            try:
+                blocks.append(block := Rows.of(field))
+            except InvalidBatch as error:
+                raise InvalidBatch(f"Column {name!r}: {error}") from None
+            if block.width > 1:
+                raise InvalidBatch(f"Column {name!r} holds rows, not numbers.")
+            if len(block) != len(blocks[0]):
+                raise InvalidBatch(
+                    f"Column {name!r} has {len(block)} values; "
+                    f"{self.columns[0]!r} has {len(blocks[0])}."
+                )
+        self.extend_side_by_side(blocks)
 
     def _read_array(self, values: Any) -> None:
         if values.dtype.kind not in "biuf":
@@ -54,7 +77,8 @@ class Rows:
         if self.width == 1 and (isinstance(value, float) or _is_small_integer(value)):
             self.data.append(value)
             return
-        row = numbers(value, f"Observation {index}")
+        name = f"Observation {index}"
+        row = numbers(_by_name(value, self.columns, name) or value, name)
         if self.width not in (0, len(row)):
             raise InvalidBatch(
                 f"Observation {index} has {len(row)} values; those before it have {self.width}."
@@ -96,6 +120,35 @@ class Rows:
 
 def _is_small_integer(value: Any) -> bool:
     return isinstance(value, int) and value.bit_length() < 64
+
+
+def _by_name(value: Any, columns: Sequence[str], name: str) -> list[Any] | None:
+    """What a mapping, frame, record or named tuple holds under the session's column names.
+
+    None if it has none of those names, and so is to be read in order.
+    """
+    ordered = not isinstance(value, Mapping)
+    if not (ordered or columns):
+        raise InvalidBatch(f"{name} has names, but the session's spec has no `columns`.")
+    if not columns or type(value) in (list, tuple):  # the usual rows, and quickly told
+        return None
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    names = _names(value)
+    missing = [column for column in columns if column not in names]
+    if not missing:
+        return [value[column] for column in columns]
+    if len(missing) == len(columns) and ordered:
+        return None
+    raise InvalidBatch(f"{name} has no {missing[0]!r}; the session's columns are {list(columns)}.")
+
+
+def _names(value: Any) -> Container[str]:
+    if hasattr(value, "keys"):  # a mapping, or a frame or series of pandas
+        return cast(Container[str], value.keys())
+    if hasattr(value, "dtype"):
+        return getattr(value.dtype, "names", None) or ()
+    return getattr(value, "columns", ())
 
 
 def is_array(values: Any) -> bool:

@@ -84,10 +84,13 @@ class AsyncSession(SessionView):
         self._path = session_path(status.id)
         self._outbox = Outbox(connection, self._path, stream, offset)
         self._known = Known(status.spec or {}, status)
+        self._columns: list[str] = self.spec.get("columns") or []
+        estimand = self.spec.get("estimand")
+        self._start = estimand.get("start") if isinstance(estimand, dict) else None
         self._lock = connection.new_lock()
 
     async def send(self, values: Any, *, iteration: int | None = None) -> Status:
-        batch = Batch(Rows.of(values), iteration)
+        batch = Batch(Rows.of(values, self._columns), iteration)
         async with self._lock:
             if not self._outbox.ends_with(batch):  # or the caller is trying a failed call again
                 self._outbox.batches.append(batch)
@@ -100,14 +103,16 @@ class AsyncSession(SessionView):
     async def run(
         self, values: Iterable[Any] | AsyncIterable[Any], *, progress: Progress | None = None
     ) -> Status:
-        if is_array(values):  # already drawn, so there is nothing to pace
-            async with self._drawing(Rows.of(values)):
+        if self._start is not None:
+            raise InvalidSpec("A `root` or a `minimizer` names its own points; use solve().")
+        if is_array(values) or isinstance(values, Mapping):  # already drawn: nothing to pace
+            async with self._drawing(Rows.of(values, self._columns)):
                 values = ()
         source = aiter(values) if isinstance(values, AsyncIterable) else iter(values)
         status, drawn, more = await self.flush(), 0, True
         while more and status.decision == "continue":
             indices = range(drawn, drawn + draw_count(status))
-            async with self._drawing(Rows()) as rows:
+            async with self._drawing(Rows(self._columns)) as rows:
                 more = await draw(source, rows, indices, draw_seconds(self._outbox.round_trip))
             status, drawn = self.last, drawn + len(rows)
             if progress:
@@ -121,10 +126,9 @@ class AsyncSession(SessionView):
         vectorized: bool = False,
         progress: Progress | None = None,
     ) -> Status:
-        estimand = self.spec.get("estimand")
-        if not isinstance(estimand, dict) or "start" not in estimand:
+        if self._start is None:
             raise InvalidSpec("solve() needs a `root` or a `minimizer`; for others use run().")
-        sampler = Sampler(simulate, not isinstance(estimand["start"], list), vectorized)
+        sampler = Sampler(simulate, not isinstance(self._start, list), vectorized)
         with suppress(StaleIteration):
             await self.flush()
         status = await self.status()
