@@ -1,0 +1,22 @@
+"""Servers that these tests may kill, and must leave running."""
+
+import pytest
+
+from tests.support.servers import Server
+
+
+@pytest.fixture(scope="session")
+def on_sqlite(new_database):
+    with Server(new_database("sqlite")) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def on_postgresql(new_database):
+    with Server(new_database("postgresql")) as server:
+        yield server
+
+
+@pytest.fixture(params=["on_sqlite", "on_postgresql"])
+def served(request):
+    return request.getfixturevalue(request.param)

@@ -1,0 +1,61 @@
+"""A slice of each fault, and proof that the audit can fail."""
+
+import re
+
+import pytest
+
+from benchmarks import faults
+from benchmarks.writers import KINDS, Writers
+from tests.support.proxy import LOSE_REPLY, Proxy
+
+WRITERS = len(KINDS)
+
+
+def assert_nothing_lost(audit):
+    assert audit.problems == []
+    assert audit.sessions >= WRITERS
+
+
+def test_a_kill(served):
+    assert_nothing_lost(faults.kills(served, WRITERS, times=1))
+
+
+def test_a_crash_of_postgresql(on_postgresql, postgres):
+    assert_nothing_lost(faults.database_restarts(on_postgresql, WRITERS, postgres, times=1))
+
+
+def test_a_lost_replica(on_postgresql):
+    assert_nothing_lost(faults.lost_replica(on_postgresql, WRITERS, replies=2))
+
+
+def test_lost_replies(on_sqlite):
+    audit = faults.lost_replies(on_sqlite, WRITERS, replies=10)
+    assert_nothing_lost(audit)
+    assert audit.repeats > 0
+
+
+def test_no_room_to_write(on_sqlite):
+    try:
+        audit = faults.size_limit(on_sqlite, WRITERS, seconds=0.1)
+    except faults.CannotRun as reason:
+        pytest.skip(str(reason))
+    assert_nothing_lost(audit)
+
+
+def test_the_audit_sees_a_batch_counted_twice(on_sqlite):
+    doubled = set()
+
+    def double_each_first_batch(request):
+        request.path, is_batch = re.subn(r"offset=\d+&", "", request.path)
+        if is_batch and request.path not in doubled:
+            doubled.add(request.path)
+            return LOSE_REPLY
+        return None
+
+    with (
+        Proxy(on_sqlite.url, fault=double_each_first_batch) as proxy,
+        Writers(proxy.url, 1) as work,
+    ):
+        problems = "\n".join(work.audit().problems)
+    assert "differs from an undisturbed run" in problems
+    assert "the shared session has" in problems
