@@ -7,6 +7,11 @@ from playwright.sync_api import expect
 PATIENCE = 90_000  # milliseconds, for a machine that is busy with other tests
 
 
+def ends_at(n):
+    """A condition for `Tab.chart`: its main line has come this far."""
+    return lambda chart: chart["data"][-1]["x"][-1] == n
+
+
 class Tab:
     def __init__(self, context, url):
         self.url = str(url).rstrip("/") + "/"

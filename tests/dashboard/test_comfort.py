@@ -70,6 +70,7 @@ def test_nothing_sticks_out_of_a_narrow_window(tab, crowded):
     for width in (320, 940):
         page.set_viewport_size({"width": width, "height": 700})
         assert fits()
+        assert tab.names.bounding_box()["width"] > 150
         for cell in tab.rows("Sessions").locator("td").all():
             box = cell.bounding_box()
             assert box["x"] + box["width"] <= width

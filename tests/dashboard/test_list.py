@@ -2,6 +2,8 @@
 
 import re
 import subprocess
+import time
+from email.utils import formatdate
 
 import numpy as np
 import pytest
@@ -50,6 +52,22 @@ def test_a_row_shows_state_estimate_progress_and_time_left(tab, api):
     ok(api.post(f"{session}/close"))
     ok(api.post(f"{session}/reopen", json={"precision": {"absolute": 1}}))
     expect(cells).to_contain_text(["converged", "1,000", "target met", "–"])
+
+
+def test_a_session_that_is_past_its_forecast_is_waiting_for_data(new_tab, api):
+    def an_hour_later(route):
+        reply = route.fetch()
+        later = formatdate(time.time() + 3600, usegmt=True)
+        route.fulfill(response=reply, headers=reply.headers | {"date": later})
+
+    session = api.open(name="stalled", sampling="independent", precision={"absolute": 0.05})
+    api.feed(session, np.random.default_rng(0).normal(10, 1, 1000))
+    tab = new_tab(api.base_url)
+    tab.page.route(re.compile("/v1/"), an_hour_later)  # by the server's clock alone
+    tab.visit("/?search=stalled")
+    times = tab.rows("Sessions").locator(".time")
+    expect(times).to_have_text(["waiting for data", re.compile(r"^6\d min ago$")])
+    tab.page.unroute_all(behavior="wait")
 
 
 def test_paging_goes_both_ways(tab, sweep):

@@ -8,15 +8,12 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from tests.dashboard.tab import ends_at
 from tests.support.api import autoregressive, ok
 
 
 def normal(n, seed=0):
     return np.random.default_rng(seed).normal(10, 1, n)
-
-
-def ends_at(n):
-    return lambda chart: chart["data"][-1]["x"][-1] == n
 
 
 def test_a_running_sessions_chart_changes_until_it_converges(tab, api):
@@ -33,7 +30,7 @@ def test_a_running_sessions_chart_changes_until_it_converges(tab, api):
         expect(page.locator(".verdict p")).to_have_text(status["message"])
         band, line = tab.chart("estimate", ends_at(status["n"]))["data"]
         assert line["y"][-1] == status["estimate"]
-        turn = len(band["y"]) // 2
+        turn = band["x"].index(status["n"]) + 1
         assert band["y"][turn - 1 : turn + 1] == [status["interval"][e] for e in ("upper", "lower")]
         lines.append(page.locator("#estimate-chart .js-line").last.get_attribute("d"))
 

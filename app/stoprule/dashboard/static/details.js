@@ -1,11 +1,10 @@
 // The foot of a session's page: streams or iterates, the data's summary, diagnostics and the spec.
 
 import { h } from "./dom.js";
-import { count, margin, measured, number, point, roughly, words } from "./format.js";
-import { coordinateNames, isRecursion } from "./meaning.js";
+import { at, count, margin, measured, number, point, reach, roughly, words } from "./format.js";
+import { coordinateNames, isRecursion, levelEstimates } from "./meaning.js";
 import { table, userText } from "./parts.js";
 import { linkWith } from "./route.js";
-import { at } from "./view.js";
 
 const MOST_ITERATES = 100;
 
@@ -42,7 +41,7 @@ function specJson(spec) {
 function iterateTable({ checks }) {
   const columns = [
     { label: "Observations", cell: ({ n }) => count(n) },
-    { label: "Iterate", class: "number", cell: (each) => point(each.estimate, each.half_width, 6) },
+    { label: "Iterate", class: "number", cell: (each) => point(each.estimate, each, 6) },
     { label: "Half-width", class: "number", cell: (each) => margin(each.half_width) },
   ];
   return table("Iterates", columns, checks.slice(-MOST_ITERATES).reverse(), { key: ({ n }) => n });
@@ -63,8 +62,8 @@ function streamTable({ streams, path, target, coordinate }) {
       h("a", { class: "title", href: linkWith({ stream: name }) }, userText(name)) },
     { label: "Received", class: "number", cell: ({ received }) => count(received) },
     { label: "Warm-up", class: "number", cell: ({ n_warmup }) => count(n_warmup) },
-    { label: "Level", class: "number", cell: ({ mean }) =>
-      measured(at(mean, coordinate), target.interval?.half_width || null) },
+    { label: levelEstimates(target) ? "Level" : "Mean", class: "number", cell: ({ mean }) =>
+      measured(at(mean, coordinate), reach(target.interval, coordinate) || null) },
   ];
   const options = { key: ({ name }) => name, chosen: ({ name }) => name === path?.stream };
   return table("Streams", columns, streams, options);

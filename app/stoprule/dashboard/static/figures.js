@@ -2,9 +2,8 @@
 // Plotly reads markup in its labels, so a user's text reaches it only through `literal`.
 
 import { countAxis, logAxis, runAxis, valueAxis } from "./axes.js";
-import { count, margin, measured, percent } from "./format.js";
-import { isRecursion } from "./meaning.js";
-import { at } from "./view.js";
+import { at, count, margin, measured, percent, reach } from "./format.js";
+import { isRecursion, levelEstimates, widthName } from "./meaning.js";
 
 const FEW_POINTS = 40; // up to which each gets a marker
 
@@ -36,19 +35,22 @@ function bandFigure(view, colors, { what, xaxis, framed, enclosed }) {
     ...pick("lower", enclosed),
     ...pick("upper", enclosed),
   ]);
-  const hover = known.map(({ n, estimate, lower, upper, half_width: error }) => {
-    const [middle, low, high] = [estimate, lower, upper].map((v) => measured(at(v, coordinate), error));
-    return `${middle}${error == null ? "" : ` (${low} to ${high})`}<br>n = ${count(n)}`;
+  const hover = known.map((check) => {
+    const text = (field) => measured(at(check[field], coordinate), reach(check, coordinate));
+    const ends = check.lower == null ? "" : ` (${text("lower")} to ${text("upper")})`;
+    return `${text("estimate")}${ends}<br>n = ${count(check.n)}`;
   });
-  const banded = known.filter((check) => check.half_width != null);
-  const back = banded.toReversed();
-  const edge = [...pick("upper", banded), ...pick("lower", back)];
+  // Out along one field and back along the other; a null ends a piece of the band.
+  const outline = (out, back) => bandedStretches(known).flatMap((stretch) =>
+    [...pick(out, stretch), ...pick(back, stretch).reverse(), null]).slice(0, -1);
+  const edge = outline("upper", "lower");
+  const confidence = percent(target.plan.precision.confidence, 11);
   return {
     heading: names.length > 1 ? `${what} of ${names[coordinate]}` : what,
-    legend: { line: "estimate", band: `${percent(target.plan.precision.confidence, 11)} interval` },
+    legend: { line: "estimate", band: edge.length > 0 && `${confidence} interval` },
     unit: y.unit,
     data: [
-      area(pick("n", [...banded, ...back]), edge.map(y.place), colors),
+      area(outline("n", "n"), edge.map(y.place), colors),
       curve(pick("n"), pick("estimate").map(y.place), hover, colors),
     ],
     layout: { xaxis, yaxis: y.layout },
@@ -64,9 +66,9 @@ export function widthFigure({ session, target, checks }, colors) {
   const widths = known.map((check) => check.half_width);
   const allowed = known.map((check) => check.target_half_width || null);
   const hover = known.map(({ n, half_width: width, target_half_width: goal }) =>
-    `± ${margin(width)}${goal ? ` (target ${margin(goal)})` : ""}<br>n = ${count(n)}`);
+    `${margin(width)}${goal ? ` (target ${margin(goal)})` : ""}<br>n = ${count(n)}`);
   const data = [curve(counts, widths, hover, colors)];
-  const legend = { line: "half-width" };
+  const legend = { line: widthName(target).toLowerCase() };
   const end = target.received + target.n_remaining;
   const reachable = target.n_remaining > 0 && end < (session.spec.max_observations ?? Infinity);
   const ahead = reachable && target.reason === "precision_not_met" ? [end] : [];
@@ -79,7 +81,7 @@ export function widthFigure({ session, target, checks }, colors) {
     data.push(guide([counts.at(-1), ...ahead], [widths.at(-1), allowed.at(-1)], colors.line, "dot"));
   }
   return {
-    heading: "Half-width",
+    heading: widthName(target),
     legend,
     data,
     layout: {
@@ -89,7 +91,7 @@ export function widthFigure({ session, target, checks }, colors) {
   };
 }
 
-export function pathFigure({ path, streams, names, coordinate }, colors) {
+export function pathFigure({ target, path, streams, names, coordinate }, colors) {
   if (!path?.n.length) return null;
   const levels = path.mean.map((mean) => at(mean, coordinate));
   const cut = path.n_warmup;
@@ -104,7 +106,10 @@ export function pathFigure({ path, streams, names, coordinate }, colors) {
   trace.line.width = 1.25;
   return {
     heading: ["Path", ...subject.filter(Boolean)].join(" · "),
-    legend: { line: "level", cut: cut ? `warm-up: ${count(cut)} cut` : null },
+    legend: {
+      line: levelEstimates(target) ? "local level" : "local mean",
+      cut: cut > 0 && `warm-up: ${count(cut)} cut`,
+    },
     unit: y.unit,
     data: [trace],
     layout: {
@@ -125,8 +130,7 @@ export function streamsFigure({ target, streams, coordinate }, colors) {
   const known = streams.filter((stream) => stream.mean != null);
   if (known.length < 2) return null;
   const levels = known.map((stream) => at(stream.mean, coordinate));
-  // A level is an average, so it says nothing of a quantile.
-  const pooled = target.plan.estimand.type === "quantile" ? null : at(target.estimate, coordinate);
+  const pooled = levelEstimates(target) ? at(target.estimate, coordinate) : null;
   const y = valueAxis([...levels, pooled]);
   const error = spread(levels);
   const hover = known.map(({ name, received }, index) =>
@@ -135,7 +139,10 @@ export function streamsFigure({ target, streams, coordinate }, colors) {
   const xaxis = runAxis(Math.max(...counts));
   return {
     heading: "Streams",
-    legend: { dot: "level after warm-up", dotted: pooled != null && "pooled estimate" },
+    legend: {
+      dot: `${levelEstimates(target) ? "level" : "mean"} after warm-up`,
+      dotted: pooled != null && "pooled estimate",
+    },
     unit: y.unit,
     data: [
       guide(xaxis.range, [pooled, pooled].map(y.place), colors.line, "dot"),
@@ -161,8 +168,10 @@ export function planeFigure(view, colors) {
   const ways = pair.map((index) => trail.map((check) => check.estimate[index]));
   const [x, y] = pair.map((index, side) =>
     valueAxis([...ways[side], ...edge[side]], literal(names[index], 24)));
-  const hover = trail.map(({ n, estimate, half_width: error }) =>
-    `${pair.map((index) => measured(estimate[index], error)).join("; ")}<br>n = ${count(n)}`);
+  const hover = trail.map((check) => {
+    const texts = pair.map((index) => measured(check.estimate[index], reach(check, index)));
+    return `${texts.join("; ")}<br>n = ${count(check.n)}`;
+  });
   const way = curve(ways[0].map(x.place), ways[1].map(y.place), hover, colors);
   way.line.width = 1;
   return {
@@ -176,6 +185,16 @@ export function planeFigure(view, colors) {
 
 function estimates({ checks }) {
   return checks.filter((check) => check.estimate != null);
+}
+
+/** The unbroken runs of checks that have an interval. */
+function bandedStretches(checks) {
+  const stretches = [[]];
+  for (const check of checks) {
+    if (check.lower == null) stretches.push([]);
+    else stretches.at(-1).push(check);
+  }
+  return stretches.filter((stretch) => stretch.length);
 }
 
 /** The ellipsoid's shadow on two coordinates. */

@@ -59,11 +59,21 @@ export function percent(fraction, digits = 3) {
   return `${number(100 * fraction, digits)}%`;
 }
 
-/** The first few coordinates of a vector, or a plain number. */
-export function point(value, error, most = 3) {
-  if (!Array.isArray(value)) return measured(value, error);
-  if (value.length === 1) return measured(value[0], error);
-  const shown = value.slice(0, most).map((x) => measured(x, error));
+/** A coordinate of a vector; a number is its own only coordinate. */
+export function at(value, coordinate) {
+  return Array.isArray(value) ? value[coordinate] : value;
+}
+
+/** Half the length of one coordinate's interval, which for a vector is not `half_width`. */
+export function reach(interval, coordinate) {
+  if (interval?.lower == null) return null;
+  return at(interval.upper, coordinate) / 2 - at(interval.lower, coordinate) / 2;
+}
+
+/** The first few coordinates of a vector, or a plain number, each as finely as its interval says. */
+export function point(value, interval, most = 3) {
+  const shown = [value].flat().slice(0, most).map((x, index) => measured(x, reach(interval, index)));
+  if (shown.length === 1) return shown[0];
   return `(${shown.join("; ")}${value.length > most ? "; …" : ""})`;
 }
 

@@ -47,8 +47,18 @@ export function specText(spec) {
 /** What the precision asks for, or null if the target is only monitored. */
 export function goalText({ absolute, relative, error_weight }) {
   if (error_weight != null) return "least risk";
-  const bounds = [relative && `± ${percent(relative, 6)}`, absolute && `± ${number(absolute, 6)}`];
+  const bounds = [relative && percent(relative, 6), absolute && number(absolute, 6)];
   return bounds.filter(Boolean).join(" or ") || null;
+}
+
+/** What is held against the precision. For a region it is no distance from the estimate. */
+export function widthName({ plan }) {
+  return plan.estimand.type === "mean_vector" ? "Region size" : "Half-width";
+}
+
+/** Whether a stretch of the path, which is an average, estimates what the target does. */
+export function levelEstimates({ plan }) {
+  return plan.estimand.type !== "quantile";
 }
 
 /** The names of the values in a target's row, if it has `size` of them. */
@@ -89,10 +99,11 @@ export function sessionProgress(session) {
   return progress(session, plansOf(spec), spec.max_observations);
 }
 
+/** It does not count down between batches: a simulator that has died is no nearer its end. */
 export function timeLeft(session) {
-  if (session.seconds_remaining == null) return UNKNOWN;
-  const left = session.seconds_remaining - idleSeconds(session);
-  return left < -GRACE_SECONDS ? "waiting for data" : duration(left);
+  const left = session.seconds_remaining;
+  if (left == null) return UNKNOWN;
+  return idleSeconds(session) > left + GRACE_SECONDS ? "waiting for data" : duration(left);
 }
 
 export function lastChange(session) {

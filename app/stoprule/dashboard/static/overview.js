@@ -1,13 +1,12 @@
 // The top of a session's page: why it goes on or has stopped, its targets, and the main figures.
 
 import { h } from "./dom.js";
-import { count, margin, measured, number, percent, point, UNKNOWN } from "./format.js";
+import { at, count, margin, measured, number, percent, reach, UNKNOWN } from "./format.js";
 import {
-  estimandText, goalText, lastChange, progress, sessionProgress, timeLeft,
+  estimandText, goalText, lastChange, progress, sessionProgress, timeLeft, widthName,
 } from "./meaning.js";
 import { badge, estimateText, progressBar, table, userText } from "./parts.js";
 import { linkWith } from "./route.js";
-import { at } from "./view.js";
 
 export function overview(view) {
   return [
@@ -49,16 +48,17 @@ function targetTable({ session, targets, target: chosen }) {
 function figures({ session, targets, target, names, coordinate }) {
   const { interval, risk, n_warmup: warmup } = target;
   const subject = [targets.length > 1 && target.name, names.length > 1 && names[coordinate]];
-  const end = (value) => measured(at(value, coordinate), interval.half_width);
+  const text = (value) => measured(at(value, coordinate), reach(interval, coordinate));
+  const sign = target.region ? "" : "± ";
   const left = timeLeft(session);
   return h("dl", { class: "figures" },
     figure(
       ["Estimate", subject.filter(Boolean).map((name) => [" · ", userText(name)])],
-      point(at(target.estimate, coordinate), interval?.half_width),
+      text(target.estimate),
       interval
-        ? `${percent(interval.confidence, 11)} interval ${end(interval.lower)} to ${end(interval.upper)}`
+        ? `${percent(interval.confidence, 11)} interval ${text(interval.lower)} to ${text(interval.upper)}`
         : "no interval yet"),
-    figure("Half-width", interval ? `± ${margin(interval.half_width)}` : UNKNOWN,
+    figure(widthName(target), interval ? sign + margin(interval.half_width) : UNKNOWN,
       risk == null ? aim(target) : `estimated risk ${number(risk)}`),
     figure("Observations", count(session.received),
       [session.n < session.received && `${count(session.n)} evaluated`,
@@ -72,7 +72,7 @@ function figures({ session, targets, target, names, coordinate }) {
 function aim({ plan: { precision }, target_half_width: allowed }) {
   const goal = goalText(precision);
   if (!goal) return "no target";
-  return `target ${goal}` + (precision.relative && allowed ? `, here ± ${margin(allowed)}` : "");
+  return `target ${goal}` + (precision.relative && allowed ? `, here ${margin(allowed)}` : "");
 }
 
 function figure(label, value, note) {
@@ -86,7 +86,7 @@ function coordinateTable({ target: { estimate, interval }, names, coordinate }) 
   const column = (label, vector) => ({
     label,
     class: "number",
-    cell: (index) => measured(vector?.[index], interval?.half_width),
+    cell: (index) => measured(vector?.[index], reach(interval, index)),
   });
   const columns = [
     { label: "Coordinate", class: "name", cell: (index) =>

@@ -12,10 +12,11 @@ export function badge(state, text = state) {
   return h("span", { class: `badge ${state}` }, text);
 }
 
-export function estimateText({ estimate, interval }) {
+export function estimateText({ estimate, interval, region }) {
+  const sign = region ? "size" : "±";
   return [
-    h("span", null, point(estimate, interval?.half_width)),
-    interval && [" ", h("span", { class: "muted whole" }, `± ${margin(interval.half_width)}`)],
+    h("span", null, point(estimate, interval)),
+    interval && [" ", h("span", { class: "muted whole" }, `${sign} ${margin(interval.half_width)}`)],
   ];
 }
 

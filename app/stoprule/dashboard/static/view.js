@@ -31,11 +31,6 @@ export function viewReader(id) {
   };
 }
 
-/** A coordinate of a vector; a number is its own only coordinate. */
-export function at(value, coordinate) {
-  return Array.isArray(value) ? value[coordinate] : value;
-}
-
 function absent(problem) {
   if (problem instanceof Problem && problem.status === 404) return null;
   throw problem;
