@@ -21,7 +21,7 @@ _STEADY = grid.Grid(marks=grid.COARSE, first_stop=grid.STEADY.first_stop)
 _INDEPENDENT = grid.Grid(marks=grid.COARSE, every_until=grid.INDEPENDENT.every_until)
 
 _LOOKS = 64
-"""An interval at α / _LOOKS holds at every checkpoint of the longest run with chance 1 - α."""
+"""Neighbouring checkpoints share most of their data: all of a run's count as about this many."""
 
 AT_A_JUMP = Hold(
     "quantile_at_jump",
@@ -72,38 +72,47 @@ class QuantileRule(SamplingRule[M]):
         return Sample(lambda: observations(pool), sizes, memory.get("range"))
 
     def rank_interval(self, sample: Sample, split: Split, worth: float = 1.0) -> Assessment:
-        """The interval between two order statistics, each observation counting as `worth`.
-
-        Where the quantile function is smooth, its width says little about its error, and stopping
-        on the width is safe. At an atom or a gap it collapses the moment that chance carries it to
-        one side. So a session that may stop also finds the interval that holds at all checkpoints
-        together, and takes that one if it is twice as wide as a smooth function would make it.
-        """
+        """The interval between two order statistics, each observation counting as `worth`."""
         n, p, estimate, confidence = sample.n, self.p, split.value, self.goal.confidence
-        first, last = quantile_ranks(n, p, confidence, worth)
+        tolerance = self.goal.precision.tolerance(abs(estimate))
+        counted = worth if tolerance is None else worth / _stopping_allowance(n, p)
+        first, last = quantile_ranks(n, p, confidence, counted)
         if first < 1 or last > n:
-            least = math.log((1 - confidence) / 2) / math.log1p(-min(p, 1 - p)) / worth
+            least = math.log((1 - confidence) / 2) / math.log1p(-min(p, 1 - p)) / counted
             return Assessment(estimate, hold=too_few(n, max(n + 1, least)))
         lower, upper = self._ends(sample, first, last)
-        jumps = 2 * split.ties >= last - first
-        tolerance = self.goal.precision.tolerance(abs(estimate))
         if tolerance is not None:
-            strict = 1 - (1 - confidence) / _LOOKS
-            low, high = self._ends(sample, *quantile_ranks(n, p, strict, worth))
-            if high - low > 2 * critical.normal(strict) / critical.normal(confidence) * (
-                upper - lower
-            ):
-                lower, upper = low, high
+            lower, upper = self._across_jumps(sample, counted, lower, upper)
         half_width = max(estimate - lower, upper - estimate)
-        stuck = jumps and tolerance is not None and half_width > tolerance
-        return Assessment(
-            estimate,
-            half_width,
-            (lower, upper),
-            hold=AT_A_JUMP if stuck else None,
-            diagnostics={"effective_n": n * worth},
-        )
+        assessment = Assessment(estimate, half_width, (lower, upper))
+        assessment.diagnostics["effective_n"] = n * worth
+        if tolerance is not None and half_width > tolerance and 2 * split.ties >= last - first:
+            assessment.hold = AT_A_JUMP
+        return assessment
+
+    def _across_jumps(
+        self, sample: Sample, worth: float, lower: float, upper: float
+    ) -> tuple[float, float]:
+        """This interval, or one that holds at all checkpoints together if that reaches a jump.
+
+        Beside an atom or a gap, the interval collapses the moment that chance carries it to one
+        side, and a rule that looks often would stop just then. A jump shows as a wider interval
+        that is twice as wide as a smooth distribution would make it.
+        """
+        confidence = self.goal.confidence
+        strict = 1 - (1 - confidence) / _LOOKS
+        low, high = self._ends(sample, *quantile_ranks(sample.n, self.p, strict, worth))
+        smooth = (upper - lower) * (critical.normal(strict) / critical.normal(confidence))
+        return (low, high) if high - low > 2 * smooth else (lower, upper)
 
     def _ends(self, sample: Sample, first: int, last: int) -> tuple[float, float]:
         rank = rank_of(sample.n, self.p)
         return sample.value(min(max(first, 1), rank)), sample.value(max(min(last, sample.n), rank))
+
+
+def _stopping_allowance(n: int, p: float) -> float:
+    """The factor on the variance that makes up for stopping when the interval is narrow by chance.
+
+    The width is a sum of about 4 √(np(1 - p)) gaps between neighbours, and as noisy as that.
+    """
+    return 1 + 1 / (2 + math.sqrt(n * p * (1 - p)))
