@@ -11,6 +11,7 @@ from stoprule.problem.evidence import Evidence
 from stoprule.problem.fields import Number
 from stoprule.problem.goal import Goal
 from stoprule.problem.means import Mean
+from stoprule.problem.independence import correlation_warning
 from stoprule.problem.pool import pool_of, warming_up
 from stoprule.rules.base import Method, SamplingRule
 from stoprule.stats import bernstein
@@ -69,4 +70,5 @@ class ConfidenceSequenceRule(SamplingRule[ConfidenceSequence]):
             rate=0.5 if scatter else 1.0,
             diagnostics={"effective_n": n},
         )
+        assessment.warnings |= correlation_warning(pool.series(pool.cells.scale))
         return pool.mark(assessment)

@@ -7,6 +7,7 @@ import numpy as np
 from stoprule.problem.assessment import Assessment, Hold
 from stoprule.problem.distribution import Probability
 from stoprule.problem.evidence import Evidence
+from stoprule.problem.independence import correlation_warning
 from stoprule.problem.pool import Pool, pool_of, warming_up
 from stoprule.rules.base import Auto, SamplingRule
 from stoprule.rules.indicator import too_few_events, worth_of
@@ -55,6 +56,7 @@ class IndependentProbability(SamplingRule[Auto]):
             assessment.rate = 1.0
         if not events and self.goal.precision.tolerance(0.0) == 0:
             assessment.hold = _NO_EVENTS
+        assessment.warnings |= correlation_warning(pool.series(pool.cells.scale))
         return pool.mark(assessment)
 
 
@@ -104,5 +106,5 @@ class SteadyProbability(SamplingRule[Auto]):
             assessment.hold = _NO_EVENTS
         else:
             message += f" No stop rests on that before {LONG_QUIET_RUN:,} observations."
-            assessment.hold = Hold("too_few_events", message)
+            assessment.hold = Hold("too_few_events", message, None if events else LONG_QUIET_RUN)
         return assessment

@@ -1,6 +1,7 @@
 """`auto` for a quantile of independent observations."""
 
 from stoprule.problem.assessment import Assessment
+from stoprule.problem.independence import correlation_warning
 from stoprule.problem.pool import Pool
 from stoprule.rules.base import Auto
 from stoprule.rules.ordered import QuantileRule
@@ -17,4 +18,6 @@ class IndependentQuantile(QuantileRule[Auto]):
 
     def assess_pool(self, pool: Pool, memory: State) -> Assessment:
         sample = self.sample_of(pool, memory)
-        return self.rank_interval(sample, sample.split(rank_of(pool.n, self.p)))
+        assessment = self.rank_interval(sample, sample.split(rank_of(pool.n, self.p)))
+        assessment.warnings |= correlation_warning(pool.series(pool.cells.scale))
+        return assessment

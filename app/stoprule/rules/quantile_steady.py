@@ -22,6 +22,8 @@ def woodruff_interval(rule: QuantileRule[Any], pool: Pool, sample: Sample) -> As
     n, p, confidence = pool.n, rule.p, rule.goal.confidence
     split = sample.split(rank_of(n, p))
     sides = [(split.below, p), (sample.sizes - split.at_most, 1 - p)]
+    if not split.ties and 0 < split.below.sum() < n - 1:
+        del sides[1]  # it is the first one's complement, but for one observation
     seen = [
         (int(hits.sum()) / (n * allowed), worth)
         for hits, allowed in sides

@@ -11,10 +11,14 @@ import math
 import numpy as np
 
 _STEPS = np.arange(64)
-_BETS = 1 / (1 + 2 ** (_STEPS / 2 - 2))  # from 0.8 down to 1e-9, the best for about 1e19 values
-_COSTS = -np.log1p(-_BETS) - _BETS
-_WEIGHTS = 1 / (1 + (_STEPS / 16) ** 4)  # most lie on the bets that suit runs of up to 1e7
-_LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum())
+BETS = 1 / (1 + 2 ** (_STEPS / 2 - 2))
+"""The mixture's values of λ, from 0.8 down to 1e-9, which is the best for about 1e19 values."""
+WEIGHTS = 1 / (1 + (_STEPS / 16) ** 4)
+"""Their shares. Most lie on those that suit runs of up to 1e7."""
+WEIGHTS /= WEIGHTS.sum()
+
+_COSTS = -np.log1p(-BETS) - BETS
+_LOG_WEIGHTS = np.log(WEIGHTS)
 
 
 def prediction_errors(scatter: float) -> float:
@@ -30,9 +34,9 @@ def radius(n: int, scatter: float, confidence: float) -> float:
     """A distance from the sample mean that holds the true mean at every n at once."""
     offsets = _LOG_WEIGHTS - _COSTS * prediction_errors(scatter) + math.log((1 - confidence) / 2)
     # The mixture's logarithm is convex in S, so Newton's steps from above stay above its root.
-    total = float((-offsets / _BETS).min())
+    total = float((-offsets / BETS).min())
     for _ in range(6):
-        terms = np.exp(offsets + _BETS * total)
+        terms = np.exp(offsets + BETS * total)
         mixture = float(terms.sum())
-        total -= math.log(mixture) * mixture / float((terms * _BETS).sum())
+        total -= math.log(mixture) * mixture / float((terms * BETS).sum())
     return total / n
