@@ -6,9 +6,10 @@ import io
 import numpy as np
 import pytest
 
+from stoprule.tables.errors import TableError
 from stoprule.tables.formats import CHUNK, read_rows
 from stoprule.tables.notes import Notes
-from stoprule.tables.options import ReadOptions, TableError
+from stoprule.tables.options import ReadOptions
 from tests.support.tables import read
 
 MATRIX = np.arange(12.0).reshape(4, 3)

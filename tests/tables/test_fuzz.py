@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from stoprule.errors import InvalidBatch
 from stoprule.tables.body import parse_text_body
+from stoprule.tables.errors import TableError
 from stoprule.tables.headers import MAX_HEADER_ROWS
-from stoprule.tables.options import TableError
 from tests.support.tables import read
 
 fuzz = settings(
@@ -73,7 +73,8 @@ def test_neither_the_fast_path_nor_the_chunks_change_the_outcome(text, columns, 
     with patch("stoprule.tables.rows.read_block", return_value=None):
         slow = outcome(text, *columns, **options)
     assert outcome(text, *columns, **options) == slow
-    assert outcome(text, *columns, step=step, **options) == slow
+    with patch("stoprule.tables.bulk.FEW", 0):
+        assert outcome(text, *columns, step=step, **options) == slow
 
 
 @fuzz

@@ -2,9 +2,10 @@
 
 import pytest
 
+from stoprule.tables.errors import TableError
 from stoprule.tables.formats import read_rows
 from stoprule.tables.notes import Notes
-from stoprule.tables.options import ReadOptions, TableError
+from stoprule.tables.options import ReadOptions
 from tests.support.tables import read
 
 PROSE = """\
@@ -98,6 +99,14 @@ def test_the_only_column_of_observations_needs_no_name(text):
 def test_several_possible_columns_are_listed_and_not_guessed(cell):
     with pytest.raises(TableError, match=r"columns 1 \('run'\), 3 \('x'\), and one.*--column"):
         read(f"run,site,x\n1,a,{cell}\n2,b,{cell}\n")
+
+
+def test_many_columns_are_listed_one_a_line():
+    text = ",".join(f"x\\{i}" for i in range(30)) + "\n" + "1," * 29 + "1\n"
+    for columns in ([], ["y"]):
+        with pytest.raises(TableError, match=r"30 (columns|others)") as refusal:
+            read(text, *columns)
+        assert refusal.value.choices[-1] == "  30  x\\29"
 
 
 def test_a_header_may_hold_numbers():

@@ -4,9 +4,10 @@ import os
 
 import pytest
 
+from stoprule.tables.errors import TableError
 from stoprule.tables.formats import CHUNK, read_rows
 from stoprule.tables.notes import Notes
-from stoprule.tables.options import ReadOptions, TableError
+from stoprule.tables.options import ReadOptions
 from stoprule.tables.sources import Pipe, file_chunks, follow
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from stoprule.tables.options import TableError
+from stoprule.tables.errors import TableError
 from tests.support.tables import read
 
 CLEAN = "run,site,wait\n1,café,0.25\n2,base,-1.75\n3,base,1234.5\n"

@@ -7,32 +7,32 @@ from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
-from numpy.typing import NDArray
 
 from stoprule import limits
 from stoprule.cli import output
+from stoprule.cli.analysis import Analysis
 from stoprule.cli.feeding import feed, notices
-from stoprule.cli.flags import json_flag
+from stoprule.cli.flags import Sectioned, json_flag
 from stoprule.cli.output import Failure, Json, failing
 from stoprule.cli.spec_flags import build_spec, spec_flags
 from stoprule.cli.table_flags import read_options, table_flags
-from stoprule.control.controller import Controller
-from stoprule.control.spec import Spec, parse_spec
+from stoprule.control.spec import parse_spec
 from stoprule.errors import InvalidSpec, StopruleError
+from stoprule.tables.errors import printable
 from stoprule.tables.formats import CHUNK, read_rows
 from stoprule.tables.notes import Notes
 from stoprule.tables.options import ReadOptions, Rows
 from stoprule.tables.sources import file_chunks
 
-LONGEST_TURN = 1 << 16
+LEAST_CHUNK = 1 << 15
+LONGEST_TURN = 1 << 13
 TURNS_AHEAD = 16  # a file gets ahead of the others by at most 1/16 of what each has given
 
 
-@click.command("analyze")
+@click.command("analyze", cls=Sectioned)
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
-@table_flags
 @spec_flags
+@table_flags
 @json_flag
 def command(files: tuple[str, ...], as_json: bool, **given: Any) -> None:
     """Estimate from a finished run.
@@ -44,9 +44,10 @@ def command(files: tuple[str, ...], as_json: bool, **given: Any) -> None:
     fields, columns = build_spec(given, given["columns"])
     with failing(InvalidSpec):
         spec = parse_spec(fields)
-        analysis = Analysis(spec)
     options = read_options(given, spec, columns)
-    inputs = [Input(name, index, options) for index, name in enumerate(files)]
+    analysis = Analysis(spec)
+    chunk = max(CHUNK // len(files), LEAST_CHUNK)
+    inputs = [Input(name, index, options, chunk) for index, name in enumerate(files)]
     try:
         _read_in_turn(inputs, analysis)
     finally:
@@ -75,12 +76,12 @@ def _check_distinct(files: tuple[str, ...]) -> None:
 class Input:
     """One file, which is one stream."""
 
-    def __init__(self, name: str, index: int, options: ReadOptions) -> None:
+    def __init__(self, name: str, index: int, options: ReadOptions, chunk: int) -> None:
         self.name = "standard input" if name == "-" else name
-        self.stream = f"{index + 1}: {output.printable(self.name)[-150:]}"
+        self.stream = f"{index + 1}: {printable(self.name)[-150:]}"
         self.notes = Notes()
-        stdin = iter(lambda: sys.stdin.buffer.read(CHUNK), b"")
-        chunks = stdin if name == "-" else file_chunks(Path(name))
+        stdin = iter(lambda: sys.stdin.buffer.read(chunk), b"")
+        chunks = stdin if name == "-" else file_chunks(Path(name), chunk)
         self.blocks = read_rows(chunks, options, self.notes)
 
 
@@ -96,7 +97,7 @@ def _in_turns(blocks: Iterator[Rows]) -> Iterator[Rows]:
         yield held
 
 
-def _read_in_turn(inputs: list[Input], analysis: "Analysis") -> None:
+def _read_in_turn(inputs: list[Input], analysis: Analysis) -> None:
     """Files advance together, as runs on equally fast machines would have."""
     active = {i: _in_turns(i.blocks) if len(inputs) > 1 else i.blocks for i in inputs}
     while active:
@@ -106,41 +107,6 @@ def _read_in_turn(inputs: list[Input], analysis: "Analysis") -> None:
                     del active[source]
                 else:
                     feed(partial(analysis.add, stream=source.stream), rows)
-
-
-class Analysis:
-    """Two sessions on the same rows: one takes them all, and one stops when its rule says."""
-
-    def __init__(self, spec: Spec) -> None:
-        fields = spec.model_dump(mode="json")
-        stops = any(plan.rule.goal.precision.stops for plan in spec.plans)
-        self._rule = Controller(**fields) if stops else None
-        for holder in (fields, *(fields["targets"] or ())):
-            holder["precision"] = {"confidence": holder["precision"]["confidence"]}
-        self._whole = Controller(**fields | {"min_observations": 0, "max_observations": None})
-        self._running = stops
-
-    def add(self, values: NDArray[np.float64], stream: str) -> bool:
-        if self._whole.update(values, stream=stream).state != "running":
-            raise Failure(f"This estimand takes at most {limits.MAX_KEPT_OBSERVATIONS:,} rows.")
-        if self._rule and self._running:
-            self._running = self._rule.update(values, stream=stream).state == "running"
-        return True
-
-    def finish(self, reader_warnings: list[Json]) -> Json:
-        """The rule's status with the whole input's count and summary, or else the whole's own."""
-        whole = self._whole.close().model_dump(mode="json")
-        status = whole
-        if self._rule:
-            forecast = self._rule.status.n_remaining
-            status = self._rule.close().model_dump(mode="json") | {"n_remaining": forecast}
-            pairs = zip([status, *status["targets"]], [whole, *whole["targets"]], strict=True)
-            for report, covering in pairs:
-                report |= {"received": covering["received"], "summary": covering["summary"]}
-            codes = {warning["code"] for warning in status["warnings"]}
-            later = [warning for warning in whole["warnings"] if warning["code"] not in codes]
-            status |= {"warnings": status["warnings"] + later, "whole_input": whole}
-        return status | {"warnings": reader_warnings + status["warnings"]}
 
 
 def _account(inputs: list[Input]) -> list[str]:
@@ -167,9 +133,7 @@ def _report(status: Json, files: int) -> list[str]:
     if status is whole:
         return lines
     if status["state"] == "converged":
-        lines += ["", f"The rule would have stopped at observation {status['n']:,}."]
+        lines += ["", f"Converged: the run could have stopped after {status['n']:,} observations."]
         return [*lines, status["message"], *output.describe(status, summary=False)]
-    lines += ["", "The rule would not have stopped with the precision met.", output.reason(status)]
-    if status["n_remaining"]:
-        lines.append(f"It needs about {status['n_remaining']:,} more observations.")
-    return lines
+    verdict = ["", "Not converged.", output.reason(status)]
+    return [*lines, *verdict, *output.forecast(status["n_remaining"])]

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoprule.cli.output import Json
+from stoprule.tables.errors import TableError
 from stoprule.tables.notes import Notes
-from stoprule.tables.options import Rows, TableError
+from stoprule.tables.options import Rows
 
 _PLACE = re.compile(r"values\[(\d+)\](?:\[\d+\])?")
 

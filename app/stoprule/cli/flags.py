@@ -10,6 +10,16 @@ from stoprule.cli.output import Json
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+HEADINGS = {  # by the first parameter under each
+    "relative": "When to stop",
+    "estimand": "What to estimate",
+    "sampling": "How",
+    "columns": "Reading the table",
+    "follow": "Input",
+    "server": "With a server",
+    "as_json": "Output",
+}
+
 
 def flags(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
     """Several options as one decorator."""
@@ -20,6 +30,21 @@ def flags(*options: Callable[[Command], Command]) -> Callable[[Command], Command
         return command
 
     return decorate
+
+
+class Sectioned(click.Command):
+    """Its help lists the flags under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        heading = "Options"
+        for param in self.get_params(ctx):
+            heading = HEADINGS.get(param.name or "", heading)
+            if record := param.get_help_record(ctx):
+                sections.setdefault(heading, []).append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
 
 
 def _tags(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> Json | None:

@@ -1,5 +1,6 @@
 """The command group. Each command is the `command` of the module that bears its name."""
 
+import gc
 from importlib import import_module
 
 import click
@@ -16,7 +17,13 @@ class LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = import_module(f"stoprule.cli.{cmd_name}").command
+        # What imports make lives for good; searching it for garbage slows the start and the exit.
+        gc.disable()
+        try:
+            command: click.Command = import_module(f"stoprule.cli.{cmd_name}").command
+        finally:
+            gc.freeze()
+            gc.enable()
         return command
 
 

@@ -5,16 +5,14 @@ import math
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import Any
 
 import click
 
+from stoprule.tables.errors import TableError, printable
+
 Json = dict[str, Any]
-
-
-def printable(text: str) -> str:
-    """The text with every control character, line end included, spelled out."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def show(lines: Iterable[str], *, err: bool = False) -> None:
@@ -30,8 +28,8 @@ def show_json(value: object) -> None:
 class Failure(click.ClickException):
     """An error that ends the command with exit code 1."""
 
-    def __init__(self, message: str) -> None:
-        super().__init__(printable(message))
+    def __init__(self, *lines: str) -> None:
+        super().__init__("\n".join(map(printable, lines)))
 
 
 @contextmanager
@@ -43,7 +41,8 @@ def failing(*kinds: type[Exception], source: str = "") -> Iterator[None]:
         if not isinstance(error, (OSError, *kinds)):
             raise
         text = f"{error.strerror or error}." if isinstance(error, OSError) else str(error)
-        raise Failure(f"{source}: {text}" if source else text) from error
+        choices = error.choices if isinstance(error, TableError) else ()
+        raise Failure(f"{source}: {text}" if source else text, *choices) from error
 
 
 def number(value: float | list[Any] | None, resolution: float | None = None) -> str:
@@ -63,6 +62,10 @@ def estimate(report: Json) -> str:
     if not (interval := report["interval"]):
         return number(report["estimate"])
     return f"{number(report['estimate'], interval['half_width'])} +/- {interval['half_width']:.3g}"
+
+
+def clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(min(seconds, 1e12))))
 
 
 def rows(pairs: Iterable[tuple[str, str]], indent: str = "") -> list[str]:
@@ -86,15 +89,22 @@ def _target(target: Json, with_summary: bool) -> Iterator[tuple[str, str]]:
     yield "estimate", number(target["estimate"], resolution)
     if interval:
         ends = " to ".join(number(interval[end], resolution) for end in ("lower", "upper"))
-        yield f"{100 * interval['confidence']:.6g}% interval", f"{ends} (+/- {resolution:.3g})"
+        level = f"{100 * interval['confidence']:.6g}% interval"
+        yield level, f"{ends} (half-width {resolution:.3g})"
     if target["risk"] is not None:
         yield "risk", number(target["risk"])
     if target["n_warmup"]:
         yield "warm-up", f"{target['n_warmup']:,} left out of the estimate"
+    if effective := target["diagnostics"].get("effective_n"):
+        yield "effective n", f"{effective:,.0f}"
     if with_summary and summary["mean"] is not None:
         spread = summary["sd"] if isinstance(summary["sd"], float) else None
         figures = (f"{key} {number(value, spread)}" for key, value in summary.items())
         yield "all data", ", ".join(figures)
+
+
+def forecast(n_remaining: int | None) -> list[str]:
+    return [f"It needs about {n_remaining:,} more."] if n_remaining else []
 
 
 def warnings(status: Json) -> list[str]:

@@ -2,11 +2,11 @@
 
 import sys
 import time
-from datetime import timedelta
 from typing import TYPE_CHECKING, Self
 
 from stoprule.cli import output
 from stoprule.cli.output import Json
+from stoprule.tables.errors import printable
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -18,7 +18,8 @@ BAR_WIDTH = 20
 class Progress:
     """Shows the latest `status`, and prints other lines above it."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, alone: bool) -> None:
+        self._alone = alone  # else the count tells nothing of this run's pace
         self.status: Json | None = None
         self._start = time.monotonic()
         self._live: Live | None = None
@@ -48,7 +49,7 @@ class Progress:
 
     def say(self, line: str) -> None:
         if self._live:
-            self._live.console.out(output.printable(line.expandtabs()), highlight=False)
+            self._live.console.out(printable(line.expandtabs()), highlight=False)
         else:
             output.show([line], err=True)
 
@@ -59,14 +60,15 @@ class Progress:
         from rich.text import Text
 
         status, seconds = self.status, time.monotonic() - self._start
-        figures, total, done = [_clock(seconds)], None, 0
+        figures, total, done = [output.clock(seconds)], None, 0
         message = "Waiting for rows of numbers."
         if status:
             done, remaining, message = status["received"], status["n_remaining"], status["message"]
             figures += [f"n = {done:,}", output.estimate(status)]
             if remaining is not None:
                 total = done + remaining
-                figures.append(f"about {remaining:,} to go")
+                left = f" ({output.clock(seconds * remaining / done)})" if done else ""
+                figures.append(f"about {remaining:,} to go{left * self._alone}")
         top = Table.grid(padding=(0, 1))
         top.add_column(min_width=BAR_WIDTH)
         top.add_column()
@@ -77,10 +79,6 @@ class Progress:
         notes = output.warnings(status) if status else []
         return Group(
             top,
-            Text(output.printable(message), style="dim"),
-            *(Text(output.printable(note), style="yellow") for note in notes[:3]),
+            Text(printable(message), style="dim"),
+            *(Text(printable(note), style="yellow") for note in notes[:3]),
         )
-
-
-def _clock(seconds: float) -> str:
-    return str(timedelta(seconds=round(seconds)))

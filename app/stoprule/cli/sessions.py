@@ -4,7 +4,7 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import click
 from rich.cells import cell_len, set_cell_size
@@ -12,6 +12,7 @@ from rich.cells import cell_len, set_cell_size
 from stoprule.cli import output
 from stoprule.cli.flags import json_flag, server_flags, tag_flag
 from stoprule.cli.output import Json, failing
+from stoprule.tables.errors import printable
 from stoprule_client import Client, StopruleError
 
 NAME_WIDTH = 32
@@ -102,7 +103,7 @@ def delete(ids: tuple[str, ...], yes: bool, server: str | None, api_key: str | N
 def _table(items: list[Json]) -> list[str]:
     table = [("ID", "NAME", "STATE", "RECEIVED", "ESTIMATE", "UPDATED")]
     for item in items:
-        name = output.printable(item["name"] or "-")
+        name = printable(item["name"] or "-")
         if cell_len(name) > NAME_WIDTH:
             name = set_cell_size(name, NAME_WIDTH - 3) + "..."
         received, updated = f"{item['received']:,}", _local_time(item["updated_at"])
@@ -133,7 +134,7 @@ def _to_go(status: Json) -> str:
     if not status["n_remaining"]:
         return ""
     seconds = status["seconds_remaining"]
-    time = "" if seconds is None else f", or {timedelta(seconds=round(min(seconds, 1e12)))}"
+    time = "" if seconds is None else f", or {output.clock(seconds)}"
     return f"about {status['n_remaining']:,} observations{time}"
 
 

@@ -1,7 +1,7 @@
 """The flags that make a spec, for `watch` and `analyze`."""
 
 import json
-import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import click
 
 from stoprule.cli.flags import flags
 from stoprule.cli.output import Failure, Json, failing
+from stoprule.problem.expression import parse
 
 SCALAR_ESTIMANDS = ("mean", "quantile", "probability")
 ROW_ESTIMANDS = ("time_average", "ratio", "function", "mean_vector")
@@ -20,8 +21,6 @@ SPEC_FLAGS = (
     *("confidence", "estimand", "quantile", "above", "at_most", "expression"),
     *("method", "batches", "bounds", "tags", "spec"),
 )
-
-_VARIABLE = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*\()")
 
 
 class Fraction(click.ParamType[float]):
@@ -39,22 +38,38 @@ class Fraction(click.ParamType[float]):
             self.fail(f"{text!r} is not a number such as 0.05 or 5%.", param, ctx)
 
 
+class Count(click.ParamType[int]):
+    """1000000, 1_000_000 or 1e6."""
+
+    name = "count"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        with suppress(ValueError):
+            if (count := float(value)).is_integer() and count >= 0:
+                return int(count)
+        raise click.BadParameter(f"{value!r} is not a count such as 1000 or 1e6.", ctx, param)
+
+
 def _warmup(ctx: click.Context, param: click.Parameter, value: str | None) -> int | str | None:
     if value is None or value == "auto":
         return value
-    if not re.fullmatch(r"\d{1,18}", value):
-        raise click.BadParameter("give auto or a count.")
-    return int(value)
+    return Count().convert(value, param, ctx)
 
 
 spec_flags = flags(
-    click.option("--relative", type=Fraction(), help="Stop at this half-width over the estimate."),
-    click.option("--absolute", type=float, help="Stop at this half-width."),
+    click.option(
+        "--relative", type=Fraction(), help="At this half-width over the estimate, as 5%."
+    ),
+    click.option("--absolute", type=float, help="At this half-width."),
     click.option("--confidence", type=Fraction(), help="Of the interval.  [default: 0.95]"),
     click.option(
-        "--error-weight", type=float, help="Stop at least risk: the squared error's cost."
+        "--error-weight", type=float, help="At least risk: the cost of a unit of squared error."
     ),
-    click.option("--observation-cost", type=float, help="With it, an observation's cost."),
+    click.option("--observation-cost", type=float, help="With it, the cost of one observation."),
+    click.option(
+        "--min-observations", type=Count(), metavar="N", help="Do not stop before so many."
+    ),
+    click.option("--max-observations", type=Count(), metavar="N", help="Give up at so many."),
     click.option(
         "--estimand",
         type=click.Choice(SCALAR_ESTIMANDS + ROW_ESTIMANDS),
@@ -62,16 +77,25 @@ spec_flags = flags(
         help=f"{', '.join(SCALAR_ESTIMANDS + ROW_ESTIMANDS)}.  [default: mean]",
     ),
     click.option(
-        "--quantile", type=Fraction(), multiple=True, metavar="P", help="Estimate this quantile."
+        "--quantile",
+        type=Fraction(),
+        multiple=True,
+        metavar="P",
+        help="A quantile, as 0.99 or 99%. Repeat it for several.",
     ),
-    click.option("--above", type=float, multiple=True, help="Estimate the chance of more."),
-    click.option("--at-most", type=float, multiple=True, help="Estimate the chance of no more."),
-    click.option("--expression", help="Estimate a function of the columns' means, as 'a / b - c'."),
+    click.option(
+        "--above", type=float, multiple=True, metavar="X", help="The chance of more than X."
+    ),
+    click.option(
+        "--at-most", type=float, multiple=True, metavar="X", help="The chance of X or less."
+    ),
+    click.option("--expression", help="A function of the columns' means, as 'a / b - c'."),
     click.option(
         "--sampling",
         type=click.Choice(["steady_state", "independent", "regenerative"]),
         metavar="NAME",
-        help="steady_state, independent or regenerative.  [default: steady_state]",
+        help="steady_state (one long run), independent (replications) or regenerative (cycles).  "
+        "[default: steady_state]",
     ),
     click.option("--method", metavar="NAME", help="The stopping rule.  [default: auto]"),
     click.option("--batches", type=int, help="For a method that takes a number of batches."),
@@ -81,8 +105,6 @@ spec_flags = flags(
     click.option(
         "--warmup", metavar="N", callback=_warmup, help="Observations to discard.  [default: auto]"
     ),
-    click.option("--min-observations", type=int, metavar="N", help="Do not stop before so many."),
-    click.option("--max-observations", type=int, metavar="N", help="Give up at so many."),
     click.option(
         "--spec",
         type=click.Path(path_type=Path),
@@ -198,7 +220,8 @@ def _with_targets(
 
 def _variables(expression: str, columns: tuple[str, ...]) -> tuple[list[str], tuple[str, ...]]:
     """An expression's variables, and their columns: the same name, or `--column NAME=COLUMN`."""
-    sources = {name: name for name in _VARIABLE.findall(expression)}
+    with failing(ValueError, source="expression"):
+        sources = {name: name for name in parse(expression).columns}
     for column in columns:
         name, _, source = column.partition("=")
         if name not in sources:

@@ -1,36 +1,30 @@
 """`stoprule watch`: reads a run as it goes, until it is long enough."""
 
+import os
+import platform
+import secrets
 import signal
 import sys
-import time
-from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from enum import IntEnum
-from pathlib import Path
 from typing import Any
 
 import click
-import numpy as np
-from numpy.typing import NDArray
 
+from stoprule import limits
 from stoprule.cli import output
-from stoprule.cli.child import Child
-from stoprule.cli.feeding import feed, notices
-from stoprule.cli.flags import json_flag, server_flags, tag_flag
+from stoprule.cli.feeding import notices
+from stoprule.cli.flags import Sectioned, json_flag, server_flags, tag_flag
 from stoprule.cli.output import Failure, Json, failing
-from stoprule.cli.progress import Progress
+from stoprule.cli.run import Run
 from stoprule.cli.spec_flags import SPEC_FLAGS, build_spec, spec_flags
 from stoprule.cli.table_flags import read_options, table_flags
 from stoprule.cli.watched import Interrupts, Local, Remote, Watched
 from stoprule.control.spec import Spec, parse_spec
 from stoprule.errors import InvalidSpec
-from stoprule.tables.formats import read_rows
-from stoprule.tables.notes import Notes
+from stoprule.tables.errors import printable
 from stoprule.tables.options import ReadOptions
-from stoprule.tables.sources import Pipe, file_chunks, follow
 from stoprule_client import Client, StopruleError
-
-QUICK_RATE = 50_000  # rows a second at which a terminal begins to hold a command back
 
 
 class Exit(IntEnum):
@@ -47,7 +41,7 @@ class CommandFailed(Failure):
     exit_code = Exit.COMMAND_FAILED
 
 
-class WithProgram(click.Command):
+class WithProgram(Sectioned):
     """Keeps what follows `--` apart, as the parameter `program`."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -77,7 +71,11 @@ class WithProgram(click.Command):
 @click.option("--name", help="A name for the session.")
 @tag_flag("A tag for the session.")
 @click.option("--session", metavar="ID", help="Feed a session that the server already has.")
-@click.option("--stream", metavar="NAME", help="With --session, the stream that this run is.")
+@click.option(
+    "--stream",
+    metavar="NAME",
+    help="With --session, the stream that this run is.  [default: one of its own]",
+)
 @json_flag
 @click.pass_context
 def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
@@ -112,15 +110,18 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
             raise
         finally:
             output.show(run.notes.omissions(), err=True)
+        n_remaining = session.status()["n_remaining"]
         status = session.finish()
 
+    status["n_remaining"] = n_remaining
     status["warnings"] = notices(run.notes) + status["warnings"]
     code, headline = _outcome(status, spec, run, interrupts.received)
     if as_json:
         output.show_json(status)
         output.show([headline] if code else [], err=True)
     else:
-        output.show([headline, output.reason(status), *output.describe(status)])
+        output.show([headline, output.reason(status), *output.forecast(n_remaining)])
+        output.show(output.describe(status))
     output.show(output.warnings(status), err=as_json)
     ctx.exit(code)
 
@@ -155,9 +156,10 @@ def _open(
         if given["server"]:
             client = stack.enter_context(Client(given["server"], given["api_key"]))
         if client and given["session"]:
-            joined = client.resume(given["session"], given["stream"])
+            joined = client.resume(given["session"], given["stream"] or _own_stream(given["file"]))
             spec = parse_spec(joined.spec)
-            return Remote(joined, own=False), spec, read_options(given, spec, given["columns"])
+            options = read_options(given, spec, given["columns"])
+            return Remote(joined, own=False, replayed=_is_file(given["file"])), spec, options
         fields, columns = build_spec(given, given["columns"])
         spec = parse_spec(fields)
         options = read_options(given, spec, columns)
@@ -168,63 +170,15 @@ def _open(
         return Remote(opened, own=True), spec, options
 
 
-class Run:
-    """Feeds the input to the session until one of them ends."""
+def _is_file(file: str | None) -> bool:
+    """Whether the input starts from the run's first row each time that it is opened."""
+    return file not in (None, "-") and (os.path.isfile(file) or not os.path.exists(file))
 
-    def __init__(self, session: Watched, given: Json) -> None:
-        self._session, self._given = session, given
-        self._progress = Progress()
-        self._child: Child | None = None
-        self._start = time.monotonic()
-        self.notes = Notes(self._progress.say)
-        self.stopped = session.status()["decision"] == "stop"
 
-    @property
-    def failure(self) -> str | None:
-        """How the command failed, if it did."""
-        if self._child and self._child.failure:
-            return f"The command {self._child.failure}."
-        return None
-
-    def read(self, options: ReadOptions) -> None:
-        if self.stopped:
-            return
-        given = self._given
-        source = (given["program"] or [given["file"] or ""])[0]
-        # The TableError of the reader and the InvalidBatch of either session are ValueErrors.
-        with self._progress, failing(ValueError, source=source), ExitStack() as stack:
-            chunks, live = self._source(stack)
-            for rows in read_rows(chunks, options, self.notes, live=live):
-                if not feed(self._send, rows):
-                    break
-
-    def _source(self, stack: ExitStack) -> tuple[Iterable[bytes], bool]:
-        given = self._given
-        if given["program"]:
-            relay = self._progress.say if self._progress.shown else None
-            self._child = Child(given["program"], buffered=given["buffered"], on_stderr=relay)
-            stack.callback(self._child.end)
-            return self._child, True
-        if given["file"] in (None, "-"):
-            return Pipe(sys.stdin.fileno()), True
-        path = Path(given["file"])
-        if not given["follow"]:
-            return file_chunks(path), not path.is_file()
-        if not path.exists():
-            self._progress.say(f"Waiting for {path} to appear.")
-        return follow(path, given["idle"]), True
-
-    def _send(self, values: NDArray[np.float64]) -> bool:
-        status = self._progress.status = self._session.send(values)
-        self.stopped = status["decision"] == "stop"
-        if self._child and not self._given["buffered"]:
-            self._suggest_buffering(status["received"])
-        return not self.stopped
-
-    def _suggest_buffering(self, received: int) -> None:
-        seconds = time.monotonic() - self._start
-        if seconds > 3 and received > QUICK_RATE * seconds and not self._given["session"]:
-            self.notes.remark("buffering", "A command this quick runs faster with --buffered.")
+def _own_stream(file: str | None) -> str:
+    """A name that no other run has, and that a file has again when it is watched again."""
+    run = os.path.abspath(file) if file and _is_file(file) else secrets.token_hex(4)
+    return printable(f"{platform.node()[:64]}:{run}")[-limits.MAX_NAME_LENGTH :]
 
 
 def _outcome(status: Json, spec: Spec, run: Run, signalled: int | None) -> tuple[int, str]:

@@ -15,6 +15,9 @@ from stoprule_client import Session, StopruleError
 
 
 class Watched(Protocol):
+    known: int
+    """How many of the input's first rows an earlier `watch` has sent."""
+
     def status(self) -> Json: ...
 
     def send(self, values: NDArray[np.float64]) -> Json: ...
@@ -62,6 +65,8 @@ class Interrupts:
 
 
 class Local:
+    known = 0
+
     def __init__(self, fields: Json, interrupts: Interrupts) -> None:
         self._controller = Controller(**fields)
         self._interrupts = interrupts
@@ -81,8 +86,9 @@ class Local:
 
 
 class Remote:
-    def __init__(self, session: Session, *, own: bool) -> None:
+    def __init__(self, session: Session, *, own: bool, replayed: bool = False) -> None:
         self._session, self._own = session, own
+        self.known = session.offset if replayed else 0
 
     def status(self) -> Json:
         return self._session.last.to_dict()

@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from stoprule.errors import InvalidBatch
 from stoprule.tables.bulk import read_block
+from stoprule.tables.errors import TableError, quote
 from stoprule.tables.lines import SPACE, Shape, ignorable, split
 from stoprule.tables.notes import Notes, Skip
 from stoprule.tables.numbers import Cell, Numbers, kind
-from stoprule.tables.options import ReadOptions, TableError, quote
+from stoprule.tables.options import ReadOptions
 from stoprule.tables.reader import TextReader
 from stoprule.tables.text import decode, whole_lines
 

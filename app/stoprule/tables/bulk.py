@@ -6,22 +6,23 @@ skipped or refused.
 
 import re
 from collections.abc import Sequence
-from itertools import compress
 
 import numpy as np
 from fastnumbers import try_array
 from numpy.typing import NDArray
 
+from stoprule.tables.cells import Column, find_cells
 from stoprule.tables.columns import Filter
-from stoprule.tables.lines import COMMENT_MARKS, SPACE, Shape
+from stoprule.tables.decimals import parse_decimals
+from stoprule.tables.lines import COMMENT_MARKS, Shape
 from stoprule.tables.numbers import Numbers
 from stoprule.tables.text import CONTINUED, to_bytes
+
+FEW = 1000  # so few cells are parsed sooner one by one
 
 _COMMENT = re.compile(rb"\n[ \t]*+(?:[#%@!]|//)|[ \t]#")
 _SPELLING = {".": bytes.maketrans(b"dD", b"ee"), ",": bytes.maketrans(b"dD,.", b"ee.,")}
 _BARE_COMMA = re.compile(rb",(?!\d)")
-_EVERY_BYTE = bytes(range(256))
-_END = b"\x00"  # no line holds it
 
 
 def read_block(
@@ -37,90 +38,70 @@ def read_block(
     data = to_bytes(block)
     if any(mark[0] in block for mark in COMMENT_MARKS) and _COMMENT.search(b"\n" + data):
         return None
-    found = _tokens(data, shape)
-    if found is None:
+    if (cells := find_cells(data, shape)) is None:
         return None
-    tokens, stride = found
-    quoted = b'"' in data
-
-    def column(index: int) -> list[bytes]:
-        cells = tokens if stride == 1 else tokens[index::stride]
-        return [_unquote(cell) for cell in cells] if quoted else cells
-
     # A total or a second header shows as a word where the other rows have a number.
     witness = shape.numeric[0]
-    if filters or (shape.numbered and witness not in chosen):
-        cells = column(witness)
-        if not b"".join(cells).strip().isdigit() and _floats(cells, numbers.mark) is None:
-            return None
+    checked = filters or (shape.numbered and witness not in chosen)
+    if checked and not _all_numbers(cells.column(witness), numbers.mark):
+        return None
     kept = None
     for condition in filters:
-        cells = column(condition.column)
-        verdicts = {
-            c: condition.keeps(c.decode().strip(), numbers.mark) for c in dict.fromkeys(cells)
-        }
-        passed = np.fromiter(map(verdicts.__getitem__, cells), np.bool_, len(cells))
+        if (passed := _passed(cells.column(condition.column), condition, numbers.mark)) is None:
+            return None
         kept = passed if kept is None else kept & passed
     columns = []
     for index in chosen:
-        cells = column(index) if kept is None else list(compress(column(index), kept.tolist()))
-        if (values := _floats(cells, numbers.mark)) is None:
+        column = cells.column(index)
+        if column and kept is not None:
+            column = column.only(kept)
+        if (values := _floats(column, numbers.mark)) is None:
             return None
-        if numbers.mark is None and b"." in b"".join(cells):
+        if column and numbers.mark is None and b"." in data and b"." in column.padded().tobytes():
             return None  # the first decimal mark is for `Numbers` to see
         columns.append(values)
     return np.column_stack(columns), kept
 
 
-def _tokens(data: bytes, shape: Shape) -> tuple[list[bytes], int] | None:
-    """All cells in one list, and the step from a row to the next, if all rows are full."""
-    delimiter = shape.delimiter.encode()
-    if b'"' in data:
-        marks = b'"\n \t' if shape.delimiter == SPACE else b'"\n' + delimiter
-        if b'"' in _only(data, marks).replace(b'""', b""):
-            return None  # a delimiter within quotes
-    if shape.width == 1:
-        tokens = data.split(b"\n")
-        stride = 1
-    elif shape.delimiter == SPACE:
-        tokens = data.replace(b"\n", b" " + _END + b" ").split()
-        stride = shape.width + 1
-        rows = data.count(b"\n")
-        full = len(tokens) == rows * stride and tokens[shape.width :: stride].count(_END) == rows
-        return (tokens, stride) if full else None
-    else:
-        skeleton = _only(data, delimiter + b"\n")
-        row = delimiter * (shape.width - 1) + b"\n"
-        if skeleton != row * (len(skeleton) // len(row)):
-            return None
-        tokens = data.replace(b"\n", delimiter).split(delimiter)
-        stride = shape.width
-    if stride == 1 and shape.delimiter != SPACE and delimiter in data:
+def _all_numbers(column: Column | None, mark: str | None) -> bool:
+    if column and len(column.ends) > FEW and column.lengths.min() > 0:
+        places = range(1, int(column.lengths.max()) + 1)
+        if all(((column.place(p) - ord("0") < 10) | (column.lengths < p)).all() for p in places):
+            return True  # a count, as is usual, which need not be parsed
+    return _floats(column, mark) is not None
+
+
+def _passed(column: Column | None, condition: Filter, mark: str | None) -> NDArray[np.bool_] | None:
+    if column is None or b'"' in (cells := column.padded()).tobytes():
         return None
-    tokens.pop()
-    return tokens, stride
+    texts = cells.tolist()
+    verdicts = {text: condition.keeps(text.decode().strip(), mark) for text in dict.fromkeys(texts)}
+    return np.fromiter(map(verdicts.__getitem__, texts), np.bool_, len(texts))
 
 
-def _only(data: bytes, kept: bytes) -> bytes:
-    return data.translate(None, _EVERY_BYTE.translate(None, kept))
-
-
-def _unquote(cell: bytes) -> bytes:
-    cell = cell.strip()
-    return cell[1:-1].replace(b'""', b'"') if cell[:1] == b'"' == cell[-1:] else cell
-
-
-def _floats(cells: list[bytes], mark: str | None) -> NDArray[np.float64] | None:
-    values = np.empty(len(cells))
-    if not cells:
-        return values
-    if mark == "," or b"D" in cells[0].upper():
-        joined = b"\n".join(cells)
-        if mark == "," and _BARE_COMMA.search(joined):
+def _floats(column: Column | None, mark: str | None) -> NDArray[np.float64] | None:
+    if column is None:
+        return None
+    if len(column.ends) <= FEW:
+        return _one_by_one(column, mark)
+    values = parse_decimals(column, mark or ".")
+    if (left := np.isnan(values)).any():
+        if (rest := _one_by_one(column.only(left), mark)) is None:
             return None
-        cells = joined.translate(_SPELLING[mark or "."]).split(b"\n")
+        values[left] = rest
+    return values
+
+
+def _one_by_one(column: Column, mark: str | None) -> NDArray[np.float64] | None:
+    cells = column.padded()
+    data = cells.tobytes()
+    if mark == "," and (_BARE_COMMA.search(data) or (column.place(1) == ord(",")).any()):
+        return None
+    if mark == "," or b"D" in data or b"d" in data:
+        cells = np.frombuffer(data.translate(_SPELLING[mark or "."]), cells.dtype)
+    values = np.empty(len(cells))
     try:
-        try_array(cells, values)
+        try_array(cells.tolist(), values)
     except ValueError:
         return None
     return values if np.isfinite(values).all() else None

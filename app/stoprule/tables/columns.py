@@ -3,12 +3,14 @@
 import unicodedata
 from decimal import Decimal, InvalidOperation
 
+from stoprule.tables.errors import TableError, quote
 from stoprule.tables.headers import Header
 from stoprule.tables.notes import Notes
 from stoprule.tables.numbers import plain
-from stoprule.tables.options import ReadOptions, TableError, quote
+from stoprule.tables.options import ReadOptions
 
-LISTED = 40
+IN_A_SENTENCE = 8
+LISTED = 200
 
 
 class NoSuchColumn(TableError):
@@ -34,8 +36,15 @@ class Columns:
         return f"{column + 1} ({quote(name)})" if name else str(column + 1)
 
     def listing(self, columns: list[int]) -> str:
-        more = f" and {len(columns) - LISTED:,} more" if len(columns) > LISTED else ""
-        return ", ".join(map(self.label, columns[:LISTED])) + more
+        more = len(columns) - IN_A_SENTENCE
+        listed = ", ".join(map(self.label, columns[:IN_A_SENTENCE]))
+        return f"{listed} and {more:,} more" if more > 0 else listed
+
+    def _choices(self, columns: list[int]) -> list[str]:
+        if len(columns) <= IN_A_SENTENCE or not self._header:
+            return []
+        lines = [f"{i + 1:>4}  {self._names[i][:200]}" for i in columns[:LISTED]]
+        return lines + ["   ..."] * (len(columns) > LISTED)
 
     def choose(self, options: ReadOptions, place: str) -> list[int]:
         """The columns that were asked for, or else the only ones that could be meant."""
@@ -47,9 +56,12 @@ class Columns:
             return possible
         needed = "one is" if options.width == 1 else f"{options.width} are"
         noun = "column" if len(possible) == 1 else "columns"
+        choices = self._choices(possible)
+        found = f"{len(possible):,} columns" if choices else f"{noun} {self.listing(possible)}"
         raise TableError(
-            f"{place} has numbers in {noun} {self.listing(possible)}, and {needed} needed.",
+            f"{place} has numbers in {found}, and {needed} needed.",
             "Choose with --column." if len(possible) > options.width else "",
+            choices,
         )
 
     def find(self, wanted: str) -> int:
@@ -66,11 +78,14 @@ class Columns:
                         f"Columns {self.listing(found)} have the same name.",
                         "Choose one by its number.",
                     )
-        if self._header:
-            known = f"The columns are {self.listing(list(range(self._width)))}."
+        every = list(range(self._width))
+        if choices := self._choices(every):
+            known = f"The table has {self._width:,} others."
+        elif self._header:
+            known = f"The columns are {self.listing(every)}."
         else:
             known = f"No header has one name for each of the {self._width} in a row."
-        raise NoSuchColumn(f"There is no column {quote(wanted)}. {known}")
+        raise NoSuchColumn(f"There is no column {quote(wanted)}. {known}", choices=choices)
 
     def remark(self, chosen: list[int], notes: Notes) -> None:
         noun = "column" if len(chosen) == 1 else "columns"

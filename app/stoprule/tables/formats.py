@@ -3,14 +3,18 @@
 import re
 import zlib
 from collections.abc import Iterable, Iterator
+from functools import cache
+
+import numpy as np
 
 from stoprule.tables import npy
+from stoprule.tables.errors import TableError
 from stoprule.tables.notes import Notes
-from stoprule.tables.options import ReadOptions, Rows, TableError
+from stoprule.tables.options import ReadOptions, Rows
 from stoprule.tables.reader import TextReader
 from stoprule.tables.text import decode, peek
 
-CHUNK = 1 << 17
+CHUNK = 1 << 19
 
 _GZIP = b"\x1f\x8b"
 _UNREADABLE = {
@@ -31,6 +35,7 @@ def read_rows(
     chunks: Iterable[bytes], options: ReadOptions, notes: Notes, *, live: bool = False
 ) -> Iterator[Rows]:
     """The observations in a stream of bytes, block by block. Raises TableError."""
+    _keep_freed_memory()
     head, chunks = peek(chunks, 4)
     if head.startswith(_GZIP):
         head, chunks = peek(_gunzip(chunks), 4)
@@ -41,6 +46,15 @@ def read_rows(
         if head.startswith(magic):
             raise TableError(f"The input is {name}.", "Give it as text, .gz or .npy.")
     yield from TextReader(_text(decode(chunks, options.encoding, notes)), options, notes, live=live)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Spare each block the page faults of fresh memory, which can cost more than parsing it.
+
+    glibc hands freed memory back to the system at once, until it has seen a large block freed.
+    """
+    np.empty(1 << 24, np.uint8)
 
 
 def _text(texts: Iterator[str]) -> Iterator[str]:
@@ -56,10 +70,11 @@ def _gunzip(chunks: Iterator[bytes]) -> Iterator[bytes]:
     inflater = zlib.decompressobj(wbits=31)
     try:
         for data in chunks:
+            size = min(max(4 * len(data), 1 << 14), CHUNK)
             while data := data.lstrip(b"\x00") if inflater.eof else data:
                 if inflater.eof:
                     inflater = zlib.decompressobj(wbits=31)
-                yield inflater.decompress(data, CHUNK)
+                yield inflater.decompress(data, size)
                 data = inflater.unused_data if inflater.eof else inflater.unconsumed_tail
     except zlib.error as error:
         raise TableError(f"The gzip data is damaged ({error}).") from None

@@ -47,9 +47,12 @@ def names_in(line: str, shape: Shape, first_row: str = "") -> list[str] | None:
     text = line[comment.end() :] if comment else line
     if shape.width == 1 and shape.delimiter == SPACE and _SEVERAL_NAMES.search(text):
         return None
+    cells = split(line, shape.delimiter)
+    if len(cells) == shape.width and _lacks_its_numbers(cells, shape):
+        return None
     readings = [split(text, shape.delimiter)]
     if comment:
-        readings += [split(line, shape.delimiter), split(text, SPACE)]  # "#" may be a name
+        readings += [cells, split(text, SPACE)]  # "#" may be a name
     if shape.delimiter == SPACE and not (comment and shape.width == 1):
         readings.append(re.split(r"\s{2,}|\t", text.strip()))
         if shape.width == 1:
@@ -65,6 +68,11 @@ def names_in(line: str, shape: Shape, first_row: str = "") -> list[str] | None:
             if Cell.WORD in kinds and Cell.NUMBER not in kinds:
                 return names[: shape.width]
     return None
+
+
+def _lacks_its_numbers(cells: list[str], shape: Shape) -> bool:
+    """A row such as `NaN,north` is no header."""
+    return all(kind(cells[column]) is Cell.MISSING for column in shape.numeric)
 
 
 def _has_row_names(header: str, first_row: str) -> bool:
@@ -91,8 +99,6 @@ def find_header(lines: list[str], start: int, shape: Shape) -> Header:
             continue
         if names is None or len(header.rows) == MAX_HEADER_ROWS:
             break
-        if not header and all(kind(names[i]) is not Cell.WORD for i in shape.numeric):
-            break  # a row whose numbers are all missing
         if header and shape.delimiter == SPACE and _distinct_names(header.rows[0]) == shape.width:
             header.rows.append(names)  # it may be the names above units, or only a title
             break

@@ -69,7 +69,10 @@ class Notes:
         """A sentence on the skipped lines, and one on the rows that a filter left out."""
         sentences = []
         if self.skipped:
-            parts = (f"{lines} {why.value}" for why, lines in self.skipped.items())
+            parts = (
+                f"{lines} {why.value}".replace("comments", "a comment", lines.count == 1)
+                for why, lines in self.skipped.items()
+            )
             sentences.append(f"Skipped {'; '.join(parts)}.")
         if self.filtered:
             sentences.append(f"Rows left out by --where: {self.filtered:,}.")

@@ -13,9 +13,10 @@ from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from stoprule.tables.columns import Columns, make_filters
+from stoprule.tables.errors import TableError
 from stoprule.tables.headers import Header
 from stoprule.tables.notes import Notes, Skip
-from stoprule.tables.options import ReadOptions, Rows, TableError
+from stoprule.tables.options import ReadOptions, Rows
 from stoprule.tables.text import peek
 
 MAGIC = npy_format.MAGIC_PREFIX

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from enum import Enum
 from functools import lru_cache
 
+from stoprule.tables.errors import TableError, quote
 from stoprule.tables.notes import Notes
-from stoprule.tables.options import TableError, quote
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _TO_ASCII = _FULL_WIDTH | str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--''''")

@@ -1,12 +1,10 @@
-"""What the reader is told, what it gives, and how it refuses."""
+"""What the reader is told, and what it gives."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from stoprule.errors import InvalidBatch
 
 
 @dataclass(frozen=True)
@@ -38,18 +36,3 @@ class Rows(NamedTuple):
 
     def part(self, start: int, stop: int | None) -> "Rows":
         return Rows(self.values[start:stop], self.lines[start:stop])
-
-
-class TableError(InvalidBatch):
-    """The input cannot be read as it stands. The advice names command-line flags."""
-
-    def __init__(self, problem: str, advice: str = "") -> None:
-        super().__init__(f"{problem} {advice}".rstrip())
-        self.problem = problem
-        self.advice = advice
-
-
-def quote(text: str, limit: int = 60) -> str:
-    """A short, printable excerpt of the input, for a message."""
-    text = text.strip()
-    return repr(text if len(text) <= limit else text[: limit - 3] + "...")

@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterable, Iterator
 
 from stoprule.tables.columns import Filter, NoSuchColumn
+from stoprule.tables.errors import TableError, quote
 from stoprule.tables.layout import DELIMITERS, Search, Table
 from stoprule.tables.lines import SPACE, LineQueue, Shape, ignorable
 from stoprule.tables.notes import Notes, Skip
 from stoprule.tables.numbers import Cell, kind
-from stoprule.tables.options import ReadOptions, Rows, TableError, quote
+from stoprule.tables.options import ReadOptions, Rows
 from stoprule.tables.rows import Ambiguous, RowReader
 from stoprule.tables.stan import find_warmup
 from stoprule.tables.text import CONTINUED, whole_lines

@@ -7,12 +7,13 @@ import numpy as np
 
 from stoprule.tables.bulk import read_block
 from stoprule.tables.columns import Columns, make_filters
+from stoprule.tables.errors import TableError, quote
 from stoprule.tables.headers import names_in
 from stoprule.tables.layout import Table
 from stoprule.tables.lines import SPACE, LineQueue, ignorable, split
 from stoprule.tables.notes import Notes, Skip
 from stoprule.tables.numbers import Cell, Numbers, ambiguous_mark, kind, plain
-from stoprule.tables.options import ReadOptions, Rows, TableError, quote
+from stoprule.tables.options import ReadOptions, Rows
 from stoprule.tables.stan import END_OF_WARMUP, Warmup
 from stoprule.tables.text import CONTINUED
 

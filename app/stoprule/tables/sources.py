@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from stoprule.tables.errors import TableError
 from stoprule.tables.formats import CHUNK
-from stoprule.tables.options import TableError
 
 POLL_SECONDS = 0.1
 GATHER_SECONDS = 0.05
@@ -15,17 +15,17 @@ SHORT_READ = 1000
 BACKLOG = 1 << 22
 
 
-def file_chunks(path: Path) -> Iterator[bytes]:
+def file_chunks(path: Path, size: int = CHUNK) -> Iterator[bytes]:
     """A regular file is not held open between chunks, so a thousand can be read in turn."""
     if not path.is_file():
         with path.open("rb", buffering=0) as stream:
-            yield from iter(lambda: stream.read(CHUNK), b"")
+            yield from iter(lambda: stream.read(size), b"")
         return
     position = 0
     while True:
         with path.open("rb") as file:
             file.seek(position)
-            chunk = file.read(CHUNK)
+            chunk = file.read(size)
         if not chunk:
             return
         position += len(chunk)

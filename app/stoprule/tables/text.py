@@ -8,8 +8,8 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
+from stoprule.tables.errors import TableError, quote
 from stoprule.tables.notes import Notes
-from stoprule.tables.options import TableError, quote
 
 MAX_LINE_LENGTH = 1 << 22
 MAX_QUOTED_LINES = 20
