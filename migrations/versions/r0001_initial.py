@@ -26,7 +26,7 @@ def upgrade() -> None:
         sa.Column("received", sa.BigInteger, nullable=False),
         sa.Column("recent_count", sa.Double, nullable=False),
         sa.Column("recent_seconds", sa.Double, nullable=False),
-        sa.Column("opening_digest", sa.Text, nullable=False),
+        sa.Column("first_spec", sa.Text),
         sa.Column("spec", sa.Text, nullable=False),
         sa.Column("status", sa.Text, nullable=False),
         sa.Column("head", sa.LargeBinary, nullable=False),

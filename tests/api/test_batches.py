@@ -49,9 +49,7 @@ def test_every_format_gives_the_same_batch(web, headers, body, packing):
     content = iter([body[:3], body[3:]]) if packing == "chunked" else body
     status = ok(web.post(f"{session}/observations", content=content, headers=headers))
     assert status["received"] == 3
-    assert web.feed(session, VALUES, offset=0)[
-        "duplicate"
-    ]  # so the values are the same, to the bit
+    assert web.feed(session, VALUES, offset=0)["duplicate"]  # so every bit is the same
 
 
 @pytest.mark.parametrize(
@@ -130,6 +128,42 @@ def test_offset_and_stream_may_be_in_the_body_or_the_query(web):
     for query in ("ofset=1", "offset=-1", "offset=x", "stream=", "stream=%00", "width=0"):
         detail = problem(web.post(f"{url}?{query}", json=[1]), 422, "invalid_request")
         assert f"`{query.partition('=')[0]}`" in detail
+
+
+@pytest.mark.parametrize("shape", [(60_000,), (30_000, 2)])
+def test_large_json_keeps_every_bit_and_names_its_fault(web, shape):
+    values = np.random.default_rng(0).uniform(size=shape)
+    session = web.open(estimand="mean" if len(shape) == 1 else "ratio")
+    rows = values.tolist()
+    ok(web.post(f"{session}/observations", json={"stream": "s", "values": rows, "offset": 0}))
+    assert web.feed(session, values, stream="s", offset=0)["duplicate"]
+    rows[25_000] = None
+    reply = web.post(f"{session}/observations", json=rows)
+    assert "values[25000] is null" in problem(reply, 422, "invalid_batch")
+
+
+@pytest.mark.parametrize("form", ["json", "text", "binary"])
+def test_a_recursion_knows_a_retry_and_a_stale_batch_in_any_format(web, form):
+    def post(rows, **place):
+        lines = "".join(",".join(map(repr, row)) + "\n" for row in rows.tolist())
+        body = {"json": str(rows.tolist()), "text": lines, "binary": rows.tobytes()}[form]
+        headers = {"json": JSON, "text": TEXT, "binary": BINARY}[form]
+        return web.post(f"{session}/observations", content=body, params=place, headers=headers)
+
+    session = web.open(estimand={"type": "root", "start": [0, 0]}, precision={"absolute": 1e-3})
+    status, rng = ok(web.get(session)), np.random.default_rng(0)
+    for _ in range(12):  # through the first iterations, whose rows differ in width
+        wanted, offset = status["next"], status["received"]
+        rows = rng.normal(
+            np.ravel(wanted["points"]) - 3, 0.1, (wanted["replications"], 2 * len(wanted["points"]))
+        )
+        status = ok(post(rows, iteration=wanted["iteration"], offset=offset))
+        assert ok(post(rows, iteration=wanted["iteration"], offset=offset))["duplicate"]
+        if status["next"]["iteration"] != wanted["iteration"]:
+            stale = post(rows, iteration=wanted["iteration"])
+            problem(stale, 409, "stale_iteration")
+            assert stale.json()["next"] == status["next"]
+    assert status["next"]["iteration"] > 2
 
 
 def test_width_guards_a_binary_body(web):

@@ -54,6 +54,5 @@ def problem(reply, status, code):
 
 def autoregressive(n, seed=0, phi=0.8):
     """AR(1) about 10."""
-    from scipy.signal import lfilter
-
-    return 10 + lfilter([1], [1, -phi], np.random.default_rng(seed).normal(size=n))
+    shocks = np.random.default_rng(seed).normal(size=n)
+    return 10 + np.convolve(shocks, phi ** np.arange(200))[:n]

@@ -86,6 +86,10 @@ class Server:
         if self._process is None:
             return None
         self._process.terminate()
+        return self.wait()
+
+    def wait(self):
+        """The exit code of a server that has been told to end."""
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_PATIENCE)
         return self.kill()

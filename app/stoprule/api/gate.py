@@ -10,6 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from stoprule.api import logs, problems
 from stoprule.api.access import check_source
 from stoprule.api.backend import Backend
+from stoprule.api.routes import observations
 
 
 class Gate:
@@ -45,7 +46,8 @@ class Gate:
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         method = scope["method"] if scope["method"] in HTTPMethod.__members__ else "other"
-        route = getattr(scope.get("route"), "path", "other")
+        is_batch = scope.get("endpoint") is observations.add_observations  # on its plain route
+        route = observations.PATH if is_batch else getattr(scope.get("route"), "path", "other")
         metrics = self._backend.metrics
         metrics.requests.labels(method, route, status).inc()
         metrics.seconds.labels(method, route).observe(seconds)

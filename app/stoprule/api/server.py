@@ -9,19 +9,20 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import uvicorn
-from fastapi import FastAPI
 
 from stoprule.api import logs
-from stoprule.api.app import create_app
 from stoprule.api.metrics import SHARED_FOLDER
 from stoprule.api.settings import Settings
 from stoprule.errors import StopruleError
 from stoprule.store import keys
-from stoprule.store.database import Database
+from stoprule.store.database import Database, outages
 from stoprule.store.migrate import migrate
+
+if TYPE_CHECKING:
+    from fastapi import FastAPI
 
 _SETTINGS = "STOPRULE_WORKER_SETTINGS"
 UVICORN_OPTIONS: dict[str, Any] = {
@@ -58,8 +59,10 @@ def serve(settings: Settings, port: int, workers: int) -> None:
         )
 
 
-def worker_app() -> FastAPI:
-    return create_app(Settings.model_validate_json(os.environ[_SETTINGS]))
+def worker_app(settings: Settings | None = None) -> "FastAPI":
+    from stoprule.api.app import create_app  # a process that only supervises workers needs none
+
+    return create_app(settings or Settings.model_validate_json(os.environ[_SETTINGS]))
 
 
 def prepare(settings: Settings) -> None:
@@ -72,6 +75,8 @@ def prepare(settings: Settings) -> None:
                 "Make one with `stoprule keys create`, or pass --no-auth to let anyone who can "
                 "reach the port read, change and delete sessions."
             )
+        with outages():
+            database.backend.tune()
         logs.event("database ready", database=database.name, keys_required=settings.requires_key)
 
 
@@ -89,7 +94,7 @@ def temporary_server(settings: Settings | None = None) -> Iterator[str]:
         # Listening starts here, so a request that comes before the thread is ready just waits.
         listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        config = uvicorn.Config(create_app(settings), log_config=None, **UVICORN_OPTIONS)
+        config = uvicorn.Config(worker_app(settings), log_config=None, **UVICORN_OPTIONS)
         server = uvicorn.Server(config)
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()

@@ -21,11 +21,11 @@ database_option = click.option(
 
 
 @contextmanager
-def opened(url: str) -> Iterator[Database]:
+def opened(url: str, *, create: bool = False) -> Iterator[Database]:
     """The database at this program's schema. Errors become messages."""
     try:
         with Database(url) as database:
-            migrate(database)
+            migrate(database, create=create)
             yield database
     except StopruleError as error:
         raise click.ClickException(str(error)) from error

@@ -42,7 +42,7 @@ def command() -> None:
 @database_option
 def create(project: str, read_only: bool, name: str | None, database: str) -> None:
     """Make a key and print it. It is stored hashed, and cannot be shown again."""
-    with opened(database) as store:
+    with opened(database, create=True) as store:
         token = store.write(lambda c: keys.create(c, keys.Grant(project, read_only), name))
     click.echo(token)
 

@@ -5,6 +5,7 @@ import re
 import click
 
 from stoprule.cli.database import database_option, opened
+from stoprule.cli.output import show
 from stoprule.store.prune import prune
 
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
@@ -39,6 +40,6 @@ def command(
             store, older_than, project=project, include_running=include_running, dry_run=dry_run
         ):
             count += 1
-            click.echo(f"{session.id}  {session.project}  {session.state}  {session.name or ''}")
+            show([f"{session.id}  {session.project}  {session.state}  {session.name or ''}"])
     noun = "session" if count == 1 else "sessions"
     click.echo(f"{'Would delete' if dry_run else 'Deleted'} {count} {noun}.")

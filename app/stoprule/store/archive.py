@@ -16,7 +16,7 @@ _WINDOW = 1 << 18  # one query fetches the chunks that start within this many va
 _OWN_STREAMS = streams.c.session_id == bindparam("owner")
 _ONE_STREAM = _OWN_STREAMS & (streams.c.name == bindparam("stream"))
 _READ_STREAM = Statement(select(streams.c.state).where(_ONE_STREAM))
-_READ_STREAMS = select(streams.c.name, streams.c.state).where(_OWN_STREAMS)
+_READ_STREAMS = Statement(select(streams.c.name, streams.c.state).where(_OWN_STREAMS))
 _UPDATE_STREAM = Statement(update(streams).where(_ONE_STREAM).values(state=bindparam("encoded")))
 _INSERT_STREAM = insert(streams).values(
     session_id=bindparam("owner"), name=bindparam("stream"), state=bindparam("encoded")
@@ -28,7 +28,7 @@ _ONE_COLUMN = (
     & (chunks.c.column_index == bindparam("column"))
 )
 _CHUNK_AT = select(func.max(chunks.c.start)).where(_ONE_COLUMN, chunks.c.start <= bindparam("at"))
-_READ_CHUNKS = (
+_READ_CHUNKS = Statement(
     select(chunks.c.start, chunks.c.data)
     .where(_ONE_COLUMN, chunks.c.start >= bindparam("low"), chunks.c.start < bindparam("high"))
     .order_by(chunks.c.start)
@@ -55,7 +55,7 @@ class StoredArchive:
         return None if row is None else codec.decode(row[0])
 
     def streams(self) -> Iterator[tuple[str, State]]:
-        for name, encoded in self._connection.execute(_READ_STREAMS, {"owner": self._id}).all():
+        for name, encoded in _READ_STREAMS.run(self._connection, {"owner": self._id}).fetchall():
             yield name, codec.decode(encoded)
 
     def chunks(
@@ -65,7 +65,7 @@ class StoredArchive:
         first = self._connection.scalar(_CHUNK_AT, where | {"at": start})
         for low in range(start if first is None else first, stop, _WINDOW):
             window = {"low": low, "high": min(low + _WINDOW, stop)}
-            for position, data in self._connection.execute(_READ_CHUNKS, where | window).all():
+            for position, data in _READ_CHUNKS.run(self._connection, where | window).fetchall():
                 values = np.frombuffer(data, "<f8")
                 if position + len(values) > start:
                     yield position, values

@@ -9,24 +9,23 @@ from alembic.runtime.migration import MigrationContext
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, exc, inspect
 
-from stoprule.store.database import Database, outages
+from stoprule.store.database import Database
 from stoprule.store.errors import UnusableDatabase
 from stoprule.store.schema import metadata
 
 
-def migrate(database: Database, revision: str = "head") -> None:
+def migrate(database: Database, revision: str = "head", *, create: bool = True) -> None:
     """Upgrade in one transaction. Any number of processes may call this at once."""
 
     def upgrade(connection: Connection) -> None:
         database.backend.lock_schema(connection)
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(_scripts()).replace("%", "%%"))
-        _check_origin(connection, ScriptDirectory.from_config(config), database.name)
+        _check_origin(connection, ScriptDirectory.from_config(config), database.name, create)
         command.upgrade(config, revision)
 
+    database.backend.locate(create=create)
     try:
-        with outages():
-            database.backend.prepare()
         database.write(upgrade)
     except (sqlite3.DatabaseError, exc.DBAPIError) as error:
         reason = str(getattr(error, "orig", error)).partition("\n")[0]
@@ -40,14 +39,23 @@ def _scripts() -> Path:
     return packaged if packaged.is_dir() else package.parents[1] / "migrations"
 
 
-def _check_origin(connection: Connection, scripts: ScriptDirectory, name: str) -> None:
+def _check_origin(
+    connection: Connection, scripts: ScriptDirectory, name: str, create: bool
+) -> None:
     found = MigrationContext.configure(connection).get_current_revision()
+    tables = set(inspect(connection).get_table_names())
     if found is None:
-        if taken := sorted(set(inspect(connection).get_table_names()) & set(metadata.tables)):
+        if not create:
+            raise UnusableDatabase(f"{name} holds no Stoprule data. Name another with --database.")
+        if taken := sorted(tables & set(metadata.tables)):
             raise UnusableDatabase(
                 f"{name} has a table named {taken[0]} that is not Stoprule's. "
                 "Give Stoprule a database of its own."
             )
+    elif len(tables & set(metadata.tables)) < 3:  # a later schema may have dropped some
+        raise UnusableDatabase(
+            f"{name} holds another program's tables. Give Stoprule a database of its own."
+        )
     elif found not in {script.revision for script in scripts.walk_revisions()}:
         raise UnusableDatabase(
             f"{name} has schema revision {found}, which is newer than this program: it knows "

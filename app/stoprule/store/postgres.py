@@ -17,16 +17,6 @@ _NETWORK = {
 }
 
 
-class _BinaryCursor(psycopg.Cursor[Any]):
-    """Reads results in binary: as text, state and chunks would travel in hexadecimal."""
-
-    __slots__ = ()
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.format = psycopg.pq.Format.BINARY
-
-
 class Postgres:
     """One database, which any number of workers and replicas may share."""
 
@@ -41,7 +31,7 @@ class Postgres:
             self._url,
             # A writer must see what the lock's last holder committed; a reader, one snapshot.
             isolation_level="READ COMMITTED" if write else "REPEATABLE READ",
-            connect_args={"cursor_factory": _BinaryCursor, "client_encoding": "utf8"},
+            connect_args={"client_encoding": "utf8"},
             pool_size=connections,
             max_overflow=0,
             pool_timeout=self._lock_timeout,
@@ -55,8 +45,11 @@ class Postgres:
     def commit(self, connection: Connection) -> None:
         connection.commit()
 
-    def prepare(self) -> None:
-        """The administrator has created the database."""
+    def locate(self, *, create: bool) -> None:
+        """The administrator has created the database, or connecting says so."""
+
+    def tune(self) -> None:
+        """Each connection sets what it needs."""
 
     def lock_schema(self, connection: Connection) -> None:
         """Make replicas that start together migrate one after the other, however long it takes."""

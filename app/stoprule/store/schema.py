@@ -55,7 +55,7 @@ sessions = Table(
     Column("received", BigInteger, nullable=False),
     Column("recent_count", Double, nullable=False),  # decaying sums whose ratio is the recent rate
     Column("recent_seconds", Double, nullable=False),
-    Column("opening_digest", Text, nullable=False),  # of the spec as opened, to recognise a retry
+    Column("first_spec", Text),  # once a reopening has changed `spec`, to recognise a retried open
     Column("spec", Text, nullable=False),
     Column("status", Text, nullable=False),  # JSON, so that reading it needs no engine
     Column("head", LargeBinary, nullable=False),

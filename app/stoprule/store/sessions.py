@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import orjson
-from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
 from stoprule.control.engine import Engine
 from stoprule.control.spec import Spec, parse_spec
@@ -48,7 +48,8 @@ _EVERY_WRITE = ("updated_at", "revision", "received", "recent_count", "recent_se
 _SAVE = Statement(
     _UPDATE.values({name: bindparam(name) for name in (*_EVERY_WRITE, "status", "head")})
 )
-_OPENING = Statement(select(sessions.c.opening_digest).where(OWNED))
+_FIRST_SPEC = func.coalesce(sessions.c.first_spec, sessions.c.spec)
+_OPENING = Statement(select(_FIRST_SPEC).where(OWNED))
 _DELETE = Statement(delete(sessions).where(OWNED).returning(sessions.c.id))
 _INSERT_IF_NEW = {
     name: insert_into(sessions).on_conflict_do_nothing().returning(sessions.c.id)
@@ -73,12 +74,11 @@ def create(
     if idempotency_key is None:
         session_id = secrets.token_hex(16)
     else:
-        session_id = _digest([project, idempotency_key])
+        session_id = hashlib.sha256(orjson.dumps([project, idempotency_key])).hexdigest()[:32]
     engine = Engine(spec)
     status = engine.status()
     changes = engine.take_changes()
     assert changes is not None
-    opening_digest = _digest(spec.model_dump(mode="json"))
     moment = now()
     row = {
         "id": session_id,
@@ -92,7 +92,6 @@ def create(
         "received": 0,
         "recent_count": 0.0,
         "recent_seconds": 0.0,
-        "opening_digest": opening_digest,
         "spec": spec.model_dump_json(),
         "status": status.model_dump_json(),
         "head": codec.encode(changes.head),
@@ -102,7 +101,10 @@ def create(
         if texts := {*spec.tags, *(f"{key}:{value}" for key, value in spec.tags.items())}:
             rows = [{"session_id": session_id, "label": text} for text in texts]
             connection.execute(insert(labels), rows)
-    elif find(connection, _OPENING, project, session_id) != (opening_digest,):
+        return session_id
+    # Read again, so that a field which a later version added has its default on both sides.
+    (first,) = find(connection, _OPENING, project, session_id)
+    if load_spec(first).model_dump() != spec.model_dump():
         raise ReusedIdempotencyKey(
             f"This Idempotency-Key opened session {session_id} with another spec. "
             "Use a new key for a new session."
@@ -129,8 +131,8 @@ def change(
         if status.state != row.state:
             connection.execute(_UPDATE, {"session": session_id, "state": status.state})
         if engine.spec is not spec:
-            changed = engine.spec.model_dump_json()
-            connection.execute(_UPDATE, {"session": session_id, "spec": changed})
+            respec = _UPDATE.values(first_spec=_FIRST_SPEC, spec=engine.spec.model_dump_json())
+            connection.execute(respec, {"session": session_id})
     return Change(status, json, row.state, status.received - row.received)
 
 
@@ -184,7 +186,3 @@ def _progress(row: _Stored, received: int) -> dict[str, Any]:
         "recent_count": count,
         "recent_seconds": seconds,
     }
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(orjson.dumps(value, option=orjson.OPT_SORT_KEYS)).hexdigest()[:32]

@@ -63,12 +63,16 @@ class SQLite:
         self._insist(driver, "COMMIT")  # without WAL, a commit waits for the readers
         connection.commit()
 
-    def prepare(self) -> None:
-        """Create the file and choose its journal, which the file then remembers."""
+    def locate(self, *, create: bool) -> None:
         if not self._path.parent.is_dir():
             raise UnusableDatabase(f"The database's folder {self._path.parent} does not exist.")
+        if not create and not self._path.exists():
+            raise UnusableDatabase(f"There is no database {self._path}. Name it with --database.")
+
+    def tune(self) -> None:
+        """Choose the file's journal, which the file then remembers."""
         mode = self._journal_mode or "wal"
-        if not self._journal_mode and (kind := file_system(self._path)) in NETWORK_FILE_SYSTEMS:
+        if not self._journal_mode and (kind := _file_system(self._path)) in NETWORK_FILE_SYSTEMS:
             mode = "delete"
             log.warning(
                 "%s is on a network file system (%s), so it runs without WAL and is safe for "
@@ -113,10 +117,10 @@ class SQLite:
                 return
 
 
-def file_system(path: Path, mounts: Path = _MOUNTS) -> str | None:
+def _file_system(path: Path) -> str | None:
     """The type of the file system that holds `path`, where Linux's mount table tells."""
     try:
-        lines = mounts.read_text(errors="replace").splitlines()
+        lines = _MOUNTS.read_text(errors="replace").splitlines()
     except OSError:
         return None
     kinds = {Path(line.split()[1].replace("\\040", " ")): line.split()[2] for line in lines}

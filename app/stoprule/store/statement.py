@@ -1,4 +1,4 @@
-"""The few statements that every batch runs, on the driver's own cursor.
+"""The few statements that every batch or checkpoint runs, on the driver's own cursor.
 
 SQLAlchemy still writes the SQL and owns the connection. Its `execute` takes ten times as long as
 SQLite does to answer one of these, and would be the largest part of a small POST.
@@ -12,6 +12,9 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 INSERTS: dict[str, Any] = {"sqlite": sqlite.insert, "postgresql": postgresql.insert}
 """By dialect, the `insert` that takes an ON CONFLICT clause."""
+
+# As text, state and chunks would travel in hexadecimal.
+_OPTIONS: dict[str, dict[str, bool]] = {"sqlite": {}, "postgresql": {"binary": True}}
 
 
 class Cursor(Protocol):
@@ -37,7 +40,7 @@ class Statement:
         sql = self._sql[dialect.name]
         assert pooled.driver_connection is not None
         try:
-            cursor: Cursor = pooled.driver_connection.execute(sql, values)
+            cursor: Cursor = pooled.driver_connection.execute(sql, values, **_OPTIONS[dialect.name])
         except dialect.loaded_dbapi.Error as error:
             if lost := dialect.is_disconnect(error, pooled, None):
                 connection.invalidate(error)
