@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -33,9 +34,9 @@ def noisy(name, kind, mean, truth, start, sd=1.0, **estimand):
 
 
 def statuses(problem, rng, **spec):
-    """Each status of a new Controller that is sent what it asks for, up to the stop."""
+    """Each status of a new Controller that is sent what it asks for, from first to last."""
     controller = Controller(estimand=problem.estimand, **spec)
-    status = controller.status
+    yield (status := controller.status)
     while status.decision == "continue":
         wanted = status.next
         rows = problem.rows(rng, wanted.points, min(wanted.replications, 1 << 17))
@@ -46,6 +47,11 @@ def statuses(problem, rng, **spec):
 def solve(problem, rng, **spec):
     *_, last = statuses(problem, rng, **spec)
     return last
+
+
+def calls(path):
+    """The simulator's calls up to each status but the first: a row is one at each point."""
+    return np.cumsum([(b.received - a.received) * len(a.next.points) for a, b in pairwise(path)])
 
 
 def covers(status, truth):
@@ -85,6 +91,10 @@ ASYMMETRIC_SLOPES = noisy(
 LINEAR_5 = noisy("linear root, d = 5", "root", lambda z: MIXING @ z, TRUTH, ZEROS)
 NONLINEAR_5 = noisy(
     "nonlinear root, d = 5", "root", lambda z: MIXING @ z + np.expm1(z) + z**3 / 4, TRUTH, ZEROS
+)
+KINKED = noisy("kinked root, slopes 1 and 4", "root", lambda z: np.maximum(z, 4 * z), 3.0, 0.0)
+LOPSIDED = noisy(
+    "minimum with curvatures 2 and 8", "minimizer", lambda z: z * z * (1 + 3 * (z > 0)), 3.0, 0.0
 )
 QUEUE = Problem(
     "M/M/1 service rate",

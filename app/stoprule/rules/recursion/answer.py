@@ -10,7 +10,7 @@ from stoprule.rules.recursion.pooling import Pooled
 from stoprule.rules.recursion.terrain import Terrain
 from stoprule.stats.types import Array
 
-_CLEARANCE = 1.5  # half-widths from a bound; more than 1, as every iteration is another look
+_CLEARANCE = 2.0  # half-widths from a bound; more than 1, as every iteration is another look
 _OVERRUN = 64  # times the run that the precision needs, spent on which side of a bound it is
 
 

@@ -60,8 +60,8 @@ class Model:
     @property
     def unfit(self) -> Mask:
         """The axes on which the line is too rough or h too crooked to trust more than the bracket."""
-        crooked = (self.taper < -0.4) | (self.taper > 1) | (self.bend > 0.8)
-        return crooked | (self.roughness > SHARP)
+        straight = (self.taper >= -0.4) & (self.taper <= 1) & (self.bend <= 0.8)
+        return ~(straight & (self.roughness <= SHARP))
 
     @property
     def weakest(self) -> Array:

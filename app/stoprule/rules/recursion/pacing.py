@@ -32,7 +32,7 @@ def pace(terrain: Terrain, slope: Slope, model: Model, probed: int, rows: int) -
         excess = (3 * BIAS_PER_BEND * slope.bends.beyond(1.5) / error).max(axis=0)
         narrowing = np.clip(excess ** (1 / (1 + BIAS_POWER)), 1, 3)
     # One step's error should be a quarter of a spacing, so that the iterate stays within the span.
-    least = math.ceil(min(16 * float((noise * narrowing).max()) ** 2, probed))
+    least = math.ceil(min(probed, 16 * (noise * narrowing).max() ** 2))
     if model.unfit.all():
         least = min(least, LEAST_ROWS)
     return {"spacing": model.spacing / narrowing, "least": max(least, FIRST_ROWS), "survey_at": due}

@@ -26,7 +26,7 @@ class Terrain:
         self.sure = max(SURE, critical.student(1 - (1 - goal.confidence) / 20, GROUPS - 1))
         """Standard errors at which a reading's sign may carry an end of the interval."""
         self.origin = goal.estimand.origin
-        self.lower, self.upper = goal.estimand.box
+        self.lower, self.upper = (np.resize(ends, len(self.origin)) for ends in goal.estimand.box)
         self.minimizing = isinstance(goal.estimand, Minimizer)
         self.differenced = differenced
         dimension = len(self.origin)

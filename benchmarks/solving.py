@@ -1,0 +1,138 @@
+"""Roots and minimizers: coverage at the stop, the rate of convergence, and a range of slopes.
+
+python -m benchmarks.solving [--only coverage|rate|slopes|harder] [--runs 500] [--jobs 2]
+"""
+
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+
+from benchmarks import problems
+from benchmarks.problems import calls, covers, noisy, statuses
+from benchmarks.study import arguments, generator
+
+ADAPTIVE, RM, KW = "adaptive_sampling", "robbins_monro", "kiefer_wolfowitz"
+BUDGET = 20_000_000
+
+COVERAGE = [
+    *[
+        (method, problem, tolerance)
+        for method in (ADAPTIVE, RM)
+        for problem, tolerance in [
+            (problems.LINEAR, 0.05),
+            (problems.NONLINEAR, 0.1),
+            (problems.QUADRATIC_SLOPES, 0.5),
+            (problems.ASYMMETRIC_SLOPES, 1.0),
+        ]
+    ],
+    *[(KW, problems.QUADRATIC, tolerance) for tolerance in (0.5, 0.07)],
+    *[(KW, problems.ASYMMETRIC, tolerance) for tolerance in (1.0, 0.15)],
+]
+HARDER = [
+    ("auto", problems.NONLINEAR_5, 0.1),
+    ("auto", problems.QUEUE, 0.05),
+    ("auto", problems.KINKED, 0.2),
+    ("auto", problems.LOPSIDED, 0.3),
+    ("auto", problems.NEWSVENDOR, 5.0),
+]
+RATES = [
+    ({}, problems.LINEAR),
+    ({}, problems.NONLINEAR),
+    ({}, problems.LINEAR_5),
+    ({}, problems.NONLINEAR_5),
+    ({"rule": "R2"}, problems.NONLINEAR_5),
+    ({"beta": 4.0}, problems.LINEAR_5),
+]
+SAMPLES = np.geomspace(2e4, 1e6, 21)
+
+
+def with_slope(method, slope):
+    """A problem for this method on which h, or the objective's derivative, has this slope."""
+    if method == KW:
+        return noisy(f"slope {slope}", "minimizer", lambda z: slope / 2 * z * z, 3.0, 0.0)
+    return noisy(f"slope {slope}", "root", lambda z: slope * z, 3.0, 0.0)
+
+
+SLOPES = [(m, with_slope(m, slope), 0.2) for m in (ADAPTIVE, RM, KW) for slope in (0.1, 1, 10)]
+
+
+def stops(method, problem, tolerance, runs, seed):
+    """Over seeded runs, the share that converge, the share that also cover, calls and batches."""
+    outcomes = []
+    for run in range(runs):
+        rng = generator(seed, f"{method} {problem.name} {tolerance}", run)
+        spec = {"method": method, "precision": {"absolute": tolerance}, "max_observations": BUDGET}
+        path = list(statuses(problem, rng, **spec))
+        converged = path[-1].state == "converged"
+        covered = converged and covers(path[-1], problem.truth)
+        outcomes.append([converged, covered, calls(path)[-1], len(path) - 1])
+    return np.mean(outcomes, axis=0)
+
+
+def rates(parameters, problem, runs, seed, samples=SAMPLES):
+    """Log-log slopes of the mean squared error against calls: the iterate's and the estimate's."""
+    errors = np.zeros((len(samples), 2))
+    for run in range(runs):
+        rng = generator(seed, f"{parameters} {problem.name}", run)
+        method = {"name": ADAPTIVE, **parameters}
+        path, places, iterate = [], [], np.ravel(problem.estimand["start"])
+        for status in statuses(problem, rng, method=method):
+            path.append(status)
+            if len(status.next.points) == 1:
+                iterate = status.next.points[0]
+            places.append([iterate, status.estimate or iterate])
+            forecast = status.next.replications * len(status.next.points)
+            if len(path) > 1 and calls(path)[-1] + forecast > samples[-1]:
+                break
+        latest = np.array(places)[np.searchsorted(calls(path), samples, side="right")]
+        errors += ((latest - problem.truth) ** 2).sum(axis=2)
+    return np.polyfit(np.log(samples), np.log(errors), 1)[0]
+
+
+def _stop_row(method, problem, tolerance, runs, seed):
+    converged, covered, called, batches = stops(method, problem, tolerance, runs, seed)
+    return (
+        f"| `{method}` | {problem.name} | {tolerance:g} | {runs} | {converged:.3f} "
+        f"| {covered:.3f} | {called:,.0f} | {batches:.0f} |"
+    )
+
+
+def _rate_row(parameters, problem, runs, seed):
+    runs //= 1 if np.size(problem.truth) == 1 else 5  # a squared norm varies less than a square
+    named = ", ".join(f"`{key}` {value}" for key, value in parameters.items()) or "defaults"
+    iterate, estimate = rates(parameters, problem, runs, seed)
+    return f"| {problem.name} | {named} | {runs} | {iterate:.2f} | {estimate:.2f} |"
+
+
+STOP_HEAD = (
+    "| Method | Problem | Half-width | Runs | Converged | Coverage | Calls | Batches |\n"
+    "|---|---|---:|---:|---:|---:|---:|---:|"
+)
+RATE_HEAD = "| Problem | Parameters | Runs | Iterate | Estimate |\n|---|---|---:|---:|---:|"
+TABLES = {  # with each, its share of --runs
+    "coverage": (STOP_HEAD, _stop_row, COVERAGE, 1.0),
+    "rate": (RATE_HEAD, _rate_row, RATES, 0.3),
+    "slopes": (STOP_HEAD, _stop_row, SLOPES, 0.05),
+    "harder": (STOP_HEAD, _stop_row, HARDER, 0.2),
+}
+
+
+def _row(table, options, index):
+    _, row, cases, share = TABLES[table]
+    return row(*cases[index], max(4, round(share * options.runs)), options.seed)
+
+
+def main():
+    options = arguments(__doc__, runs=500)
+    with ProcessPoolExecutor(options.jobs, mp_context=get_context("fork")) as pool:
+        for table, (head, _, cases, _) in TABLES.items():
+            if options.only in table:
+                print(f"\n{head}")
+                for row in pool.map(partial(_row, table, options), range(len(cases))):
+                    print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main()
