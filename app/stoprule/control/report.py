@@ -83,7 +83,9 @@ def _describe(plan: Plan, verdict: Verdict, summary: Summary, n: int) -> dict[st
     if verdict.shape is not None:
         region = {"center": verdict.estimate, "shape": verdict.shape, "radius": verdict.radius}
     warnings = [{"code": code, "message": text} for code, text in verdict.warnings.items()]
-    if goal.precision.relative and not goal.precision.absolute and _near_zero(verdict, summary, n):
+    only_relative = goal.precision.relative and not goal.precision.absolute
+    signed = goal.estimand.type != "probability"
+    if only_relative and signed and _near_zero(verdict, summary, n):
         warnings.append(_NEAR_ZERO)
     diagnostics = verdict.diagnostics
     if goal.confidence != goal.precision.confidence:

@@ -1,6 +1,6 @@
 """Feeds the streams' rows to rules that are evaluated at checkpoints fixed by the count."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import partial
 from typing import Any, cast
 
@@ -14,9 +14,10 @@ from stoprule.control.spec import Spec
 from stoprule.control.status import Path, StreamStatus, Summary
 from stoprule.control.streams import Stream, Streams
 from stoprule.errors import InvalidBatch
-from stoprule.problem.assessment import Assessment, too_few
+from stoprule.problem.assessment import Assessment, Hold, too_few
 from stoprule.problem.evidence import Evidence, Run
-from stoprule.rules.base import SamplingRule
+from stoprule.problem.pool import REPEATED
+from stoprule.rules.base import Auto, SamplingRule
 from stoprule.stats.cells import CellPath
 from stoprule.stats.moments import Moments
 from stoprule.stats.opening import Opening
@@ -29,7 +30,7 @@ class Sampler:
     def __init__(self, spec: Spec, state: State, streams: Streams, kept: Kept) -> None:
         self._spec, self._state, self._streams, self._kept = spec, state, streams, kept
         self._plans = spec.plans
-        self._rules = [cast(SamplingRule[Any], plan.rule) for plan in self._plans]
+        self._rules = self._anchored(state.get("first"))
         self._grids = {rule.grid for rule in self._rules}
         self._first_stop = max(grid.first_stop for grid in self._grids)
         self._names = spec.columns or list(self._rules[0].goal.estimand.row or ())
@@ -52,12 +53,16 @@ class Sampler:
         if iteration is not None:
             raise InvalidBatch("iteration: only a root or minimizer has one; leave it out.")
         rows = as_rows(values, self._names)
-        for plan, rule in zip(self._plans, self._rules, strict=True):
+        rules = self._rules if "first" in self._state or not len(rows) else self._anchored(rows[0])
+        for plan, rule in zip(self._plans, rules, strict=True):
             rule.check(plan.select(rows))
         return rows
 
     def feed(self, stream: Stream, rows: Array, received: int, judge: Judge) -> None:
         state = self._state
+        if "first" not in state:
+            state["first"] = rows[0].copy()
+            self._rules = self._anchored(rows[0])
         for column, fields in state["moments"].items():
             moments = Moments(*fields)
             moments.add(rows[:, int(column)])
@@ -88,6 +93,10 @@ class Sampler:
             assessment = rule.assess(
                 Evidence(n, self._runs(target), self._state["memories"][target])
             )
+            if REPEATED in assessment.warnings:
+                assessment.warnings.pop("correlated_observations", None)
+                if isinstance(rule.parameters, Auto):
+                    assessment.hold = Hold(REPEATED, assessment.warnings[REPEATED])
             if n < self._first_stop and assessment.hold is None:
                 warmup = assessment.n_warmup or 0
                 assessment.hold = too_few(n - warmup, self._first_stop - warmup)
@@ -106,6 +115,18 @@ class Sampler:
 
     def path(self, target: int, stream: str | None) -> Path | None:
         return views.path(self._runs(target), self._rules[target].goal, stream)
+
+    def _anchored(self, first: Array | None) -> list[SamplingRule[Any]]:
+        """The rules, for estimands that have seen the session's first row if there is one."""
+        rules = []
+        for plan in self._plans:
+            rule, goal = cast(SamplingRule[Any], plan.rule), plan.rule.goal
+            if first is not None:
+                estimand = goal.estimand.anchored(first[plan.columns])
+                if estimand is not goal.estimand:
+                    rule = type(rule)(rule.parameters, replace(goal, estimand=estimand))
+            rules.append(rule)
+        return rules
 
     def _bound(self, n: int) -> int:
         """The spec's least and greatest run are checkpoints too."""

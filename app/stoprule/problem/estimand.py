@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from stoprule.errors import InvalidBatch
 from stoprule.problem.assessment import UNDEFINED, Hold
 from stoprule.problem.fields import Model, Sampling
+from stoprule.stats.cells import Cells
 from stoprule.stats.types import Array
 
 
@@ -35,6 +36,14 @@ class Estimand(Model):
     def features(self, rows: Array) -> Array:
         """The columns whose path is kept."""
         return rows
+
+    def anchored(self, first: Array) -> "Estimand":
+        """The same estimand, with features that may be measured from the session's first row."""
+        return self
+
+    def tracked(self, cells: Cells) -> Cells:
+        """The columns of one path in which a warm-up is looked for."""
+        return cells
 
     def level(self, means: Array) -> float | Array:
         """What a stretch of the path with these feature means is plotted at."""

@@ -8,7 +8,7 @@ from stoprule.stats.opening import Opening
 from stoprule.stats.types import Array, State
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Run:
     """One stream, as one target sees it."""
 
@@ -21,7 +21,7 @@ class Run:
     """Its observations from one offset up to another, in pieces, if the rule keeps them."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Evidence:
     """Everything received up to the checkpoint at n."""
 

@@ -10,6 +10,7 @@ from stoprule.problem.assessment import UNDEFINED, Hold
 from stoprule.problem.estimand import Estimand, Pole, Smooth, refuse
 from stoprule.problem.fields import Sampling
 from stoprule.problem.function import Function
+from stoprule.stats.cells import Cells
 from stoprule.stats.types import Array
 
 
@@ -34,7 +35,16 @@ class _Quotient(Smooth):
 
     def slopes(self, means: Array, scales: Array) -> Array:
         top, bottom = (float(scale) / float(means[1]) for scale in scales)
-        return np.array([top, -self.value(means) * bottom])
+        return np.array([top, -float(means[0]) / float(means[1]) * bottom])
+
+    def tracked(self, cells: Cells) -> Cells:
+        """Numerator less quotient × denominator, the quotient being that of the second half."""
+        late = cells.after(len(cells.counts) // 2).means
+        slopes = self.slopes(late, cells.scale) if late[1] else np.zeros(2)
+        if not 0 < (unit := float(abs(slopes).max())) < math.inf:
+            return cells
+        sums = (slopes / unit @ cells.sums)[None]
+        return Cells(cells.n, cells.counts, sums, sums**2 / cells.counts, np.zeros(1), np.ones(1))
 
     def values(self, means: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -58,14 +68,27 @@ class TimeAverage(_Quotient):
     type: Literal["time_average"] = "time_average"
     row: ClassVar = ("value", "duration")
 
+    _origin: float = 0.0  # values are measured from here, or a large offset would drown them
+
+    def anchored(self, first: Array) -> Estimand:
+        anchored = TimeAverage()
+        anchored._origin = float(first[0])
+        return anchored
+
+    def value(self, means: Array) -> float:
+        return self._origin + super().value(means)
+
+    def values(self, means: Array) -> Array:
+        return self._origin + super().values(means)
+
     def check(self, rows: Array) -> None:
         refuse(rows[:, 1] < 0, rows[:, 1], "a duration cannot be negative")
         with np.errstate(over="ignore"):
-            huge = abs(rows[:, 0] * rows[:, 1]) > limits.MAX_MAGNITUDE
+            huge = abs(self.features(rows)[:, 0]) > limits.MAX_MAGNITUDE
         refuse(huge, rows[:, 0], "times its duration it is past 1e300, so change the units")
 
     def features(self, rows: Array) -> Array:
-        return np.column_stack([rows[:, 0] * rows[:, 1], rows[:, 1]])
+        return np.column_stack([(rows[:, 0] - self._origin) * rows[:, 1], rows[:, 1]])
 
     def undefined(self, means: Array, scales: Array) -> Hold:
         if means[1]:

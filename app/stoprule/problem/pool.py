@@ -11,12 +11,14 @@ from stoprule.problem.streams import disagreement, without_twins
 from stoprule.stats.cells import Cells, join
 from stoprule.stats.series import Series
 from stoprule.stats.types import Array
-from stoprule.stats.warmup import transient
+from stoprule.stats.warmup import LEAST, transient
+
+REPEATED = "repeated_values"
 
 _LOST = 1e-12  # a variance this small beside the mean square is rounding error
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Span:
     """The part of a stream that counts: from offset `start` to its end."""
 
@@ -33,6 +35,7 @@ class Pool:
     cells: Cells
     n: int
     n_warmup: int
+    independent: bool
     hold: Hold | None = None
     warnings: dict[str, str] = field(default_factory=dict)
 
@@ -60,24 +63,28 @@ class Pool:
     def series(self, slopes: Array) -> Series:
         """The process Σ slope × z over the columns: see `Smooth.slopes`."""
         cells, n = self.cells, self.n
-        unit = float(abs(slopes).max())
-        weights = slopes / unit if unit else slopes
-        totals = cells.sums.sum(axis=1)
-        residuals = weights @ (cells.sums - (totals / n)[:, None] * cells.counts)
-        squares = cells.squares.sum(axis=1)
-        spreads = squares - totals * totals / n
+        unit = max(map(abs, slopes.tolist()))
+        scatter = self.scatter()
         lag_one = None
-        if (scatter := self.scatter()) is None:
-            spread = float(spreads[0])
+        if scatter is None:
+            sums = cells.sums[0] if slopes[0] >= 0 else -cells.sums[0]
+            total, square = float(np.add.reduce(sums)), float(np.add.reduce(cells.squares[0]))
+            residuals, spread = sums - total / n * cells.counts, square - total * total / n
         else:
+            weights = slopes / unit if unit else slopes
+            totals, squares = cells.sums.sum(axis=1), cells.squares.sum(axis=1)
+            residuals = weights @ (cells.sums - (totals / n)[:, None] * cells.counts)
             # Correlations are kept for the whole run only; spreads are those after the warm-up.
-            whole = scatter[0].diagonal()
-            scaled = weights * np.sqrt(np.maximum(spreads, 0) / np.where(whole > 0, whole, np.inf))
-            spread = float(scaled @ scatter[0] @ scaled)
-            if spread > 0:
+            spreads, whole = np.maximum(squares - totals * totals / n, 0), scatter[0].diagonal()
+            scaled = weights * np.sqrt(spreads / np.where(whole > 0, whole, np.inf))
+            spread, square = float(scaled @ scatter[0] @ scaled), float(weights**2 @ squares)
+            if spread > _LOST * square:
                 lag_one = float(scaled @ scatter[1] @ scaled) / spread
-        known = n > 1 and spread > _LOST * float(weights**2 @ squares)
-        variance = spread / (n - 1) if known else None
+        variance = spread / (n - 1) if n > 1 and spread > _LOST * square else None
+        if variance is None and self.independent and len(residuals) > 1:
+            # Columns that nearly cancel lose it in their products, but not in the cells' sums.
+            spread = float(residuals**2 @ (1 / cells.counts)) / (len(residuals) - 1)
+            variance = spread if spread > _LOST**2 else None
         return Series(n, cells.counts, residuals, unit, variance, lag_one, len(self.spans))
 
     def mark(self, assessment: Assessment) -> Assessment:
@@ -91,16 +98,23 @@ class Pool:
 def spans_of(runs: list[Run], goal: Goal) -> tuple[list[Span], bool]:
     """The spans that count, and whether the streams have settled.
 
-    A stream that has not settled is left out, so that one that joined late or died early blocks
-    nothing. If such streams hold most of the data, the second half of every stream is used.
+    A stream that has not settled, or is too short to tell, is left out, so that one that joined
+    late or died early blocks nothing. If drifting streams hold most of the data, the second half
+    of each is used; if short ones do, they are used whole.
     """
     paths = [(run, run.path.cells()) for run in runs if run.path.n]
-    cuts = [transient(cells) if goal.find_warmup else 0 for _, cells in paths]
-    drifting = sum(run.path.n for (run, _), cut in zip(paths, cuts, strict=True) if cut is None)
-    settled = 2 * drifting <= sum(run.path.n for run, _ in paths)
+    if not goal.find_warmup:
+        return [Span(run, run.received - cells.n, cells) for run, cells in paths], True
+    cuts = [transient(goal.estimand.tracked(cells)) for _, cells in paths]
+    total = short = drifting = 0
+    for (_, cells), cut in zip(paths, cuts, strict=True):
+        total += cells.n
+        short += cells.n * (cells.n < LEAST)
+        drifting += cells.n * (cut is None)
+    settled, grown = 2 * drifting <= total, 2 * (short + drifting) <= total
     spans = []
     for (run, cells), cut in zip(paths, cuts, strict=True):
-        if cut is None and settled:
+        if (cut is None and settled) or (cells.n < LEAST and grown):
             continue
         kept = cells.after(len(cells.counts) // 2 if cut is None else cut)
         spans.append(Span(run, run.received - kept.n, kept))
@@ -115,14 +129,14 @@ def pool_of(evidence: Evidence, goal: Goal) -> Pool | None:
         return None
     cells = join([span.cells for span in spans])
     n = cells.n
-    pool = Pool(spans, cells, n, evidence.n - n, warnings=warnings)
+    pool = Pool(spans, cells, n, evidence.n - n, goal.sampling != "steady_state", warnings=warnings)
     if not settled:
         pool.hold = NOT_SETTLED
     elif len(spans) > 1:
         pool.hold = disagreement({span.run.name: span.cells for span in spans}, cells, goal)
     for run in runs:
         if (period := run.opening.period()) is not None:
-            warnings["repeated_values"] = (
+            warnings[REPEATED] = (
                 f"The observations start over after {period:,}: the random seed may be fixed. "
                 "Give each replication its own seed, and open a new session."
             )

@@ -10,7 +10,7 @@ from stoprule.stats.cells import Cells, cell_width, join
 from stoprule.stats.opening import is_telling
 from stoprule.stats.series import Series
 from stoprule.stats.types import Array
-from stoprule.stats.variance import autocovariances, initial_sequence, skewness
+from stoprule.stats.variance import initial_sequence, skewness
 
 _CHANCE = 1e-4  # of blocking streams that agree, at one checkpoint
 _LEAST = 10  # independent observations' worth in a stream that is tested, before skew
@@ -63,13 +63,12 @@ def disagreement(streams: dict[str, Cells], whole: Cells, goal: Goal) -> Hold | 
         return None
     for column, residuals in enumerate(within.sums * (within.scale / whole.scale)[:, None]):
         series = Series(whole.n, within.counts, residuals, 1.0, None)
-        covariances = autocovariances(series, len(residuals) // 2)
         single = float(within.squares[column].sum()) / (whole.n - len(parts))
         single *= float(within.scale[column] / whole.scale[column]) ** 2
         variance, lags, memory = single, 1, 1.0
         if goal.sampling == "steady_state" and single > 0:
-            variance, lags = initial_sequence(covariances)
-            variance = max(variance, float(covariances[0]))
+            variance, lags, covariances = initial_sequence(series)
+            variance = max(variance, covariances[0])
             memory = max(1.0, variance / single)
         skew = skewness(series) ** 2 * whole.n / len(residuals) * max(1, lags)
         tested = sizes >= _LEAST * (memory + skew)
@@ -92,4 +91,4 @@ def disagreement(streams: dict[str, Cells], whole: Cells, goal: Goal) -> Hold | 
 
 def _centred(cells: Cells, mean: Array) -> Cells:
     moved = cells.rebased(cells.shift + mean * cells.scale, cells.scale)
-    return Cells(moved.counts, moved.sums, moved.squares, cells.shift, cells.scale)
+    return Cells(cells.n, cells.counts, moved.sums, moved.squares, cells.shift, cells.scale)

@@ -2,32 +2,68 @@
 
 import math
 
-from stoprule.problem.assessment import Assessment, Hold, too_few
+from stoprule.problem.assessment import NOT_SETTLED, Assessment, Hold, too_few
 from stoprule.problem.means import STEADY_ESTIMANDS
 from stoprule.rules.base import Auto
 from stoprule.rules.smooth import SmoothRule
-from stoprule.stats import critical, grid
+from stoprule.stats import critical
+from stoprule.stats.dependence import has_trend
+from stoprule.stats.grid import Grid
 from stoprule.stats.series import Series
-from stoprule.stats.variance import autocovariances, initial_sequence, skewness
+from stoprule.stats.variance import initial_sequence, overlapping, skewness
+
+_LEAST = 2000  # observations past the warm-up before any stop
+_BATCHES = 128  # the resolution at which fast noise no longer hides a slow component
 
 
 def steady_interval(series: Series, confidence: float) -> Assessment:
-    """Half-width and guard for the mean of a correlated series that has varied."""
-    cells = len(series.counts)
-    covariances = autocovariances(series, max(2, cells // 2))
-    variance, lags = initial_sequence(covariances)
-    variance = max(variance, float(covariances[0]) / 2, (series.variance or 0) / series.n)
-    effective = cells * float(covariances[0]) / variance
-    skew = min(abs(skewness(series)), 4)
-    error = series.unit * math.sqrt(variance / series.n)
-    inflation = 1 + 25 * skew**2 / max(effective, 1)
+    """Half-width and guard for the mean of a correlated series that has varied.
+
+    σ² is the larger of Geyer's estimate and that by overlapping batches of 1/40 of the run. Skew
+    widens the interval and raises the guard, because a run that is low by chance also looks calm.
+    The constants are empirical: docs/auto.md gives the reason for each.
+    """
+    n, cells = series.n, len(series.counts)
+    geyer, lags, covariances = initial_sequence(series)
+    single = series.variance or covariances[0] * cells / n
+    floor = single / n  # a periodic run's batches agree, but its mean is off by an observation
+    variance = max(geyer, overlapping(covariances, max(1, round(cells / 40))), floor)
+    skew = skewness(series) ** 2
+
+    # Effective sample sizes: of the observations, of the cells and of the batches.
+    effective = n * min(1, single / variance)
+    fine = cells * min(1, covariances[0] / variance)
+    batch = max(1, round(cells / _BATCHES))
+    coarse = cells / batch * max(overlapping(covariances, batch), floor) / variance
+    needed = 100 + 20 * min(skew, 6) + 20 * (series.streams - 1)
+    coarse_needed = 70 + 50_000 / n
+
     hold = None
-    if series.n < grid.STEADY.first_stop // 2:
-        hold = too_few(series.n, grid.STEADY.first_stop)
-    elif effective < 80:
-        hold = Hold("too_correlated", "The run is too short.", series.n * 80 / max(effective, 1))
-    half_width = critical.student(confidence, max(1, cells / (2 * lags + 1))) * error * inflation
-    return Assessment(half_width=half_width, standard_error=error, inflation=inflation, hold=hold)
+    if lags >= 8 and has_trend(series):
+        hold = NOT_SETTLED
+    elif n < _LEAST:
+        hold = too_few(n, _LEAST)
+        hold = Hold(hold.reason, hold.message, max(_LEAST, n * needed / effective))
+    elif effective < needed:
+        message = (
+            f"The run is too short for its correlation: it is worth {math.floor(effective):,} "
+            f"independent observations, and a stop needs {math.ceil(needed):,}."
+        )
+        hold = Hold("too_correlated", message, n * needed / effective)
+    elif coarse < coarse_needed:
+        message = "The run is too short to measure the slowest of its fluctuations."
+        hold = Hold("too_correlated", message, n * coarse_needed / coarse)
+
+    error = series.unit * math.sqrt(variance / n)
+    inflation = 1 + 50 * min(skew, 3) / max(effective, 100)
+    inflation += 0.1 * max(0, _BATCHES / max(coarse, 70) - 1)
+    return Assessment(
+        half_width=critical.student(confidence, max(2, round(fine / 4))) * error * inflation,
+        standard_error=error,
+        inflation=inflation,
+        hold=hold,
+        diagnostics={"effective_n": effective},
+    )
 
 
 class AutoSteady(SmoothRule[Auto]):
@@ -38,6 +74,10 @@ class AutoSteady(SmoothRule[Auto]):
     guarantee = "Measured coverage at the stop, loose precisions included; exact in the limit."
     source = "Stoprule's own guards on Geyer's initial monotone sequence estimator"
     weighs_risk = True
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(first_stop=2048)
 
     def interval(self, series: Series) -> Assessment:
         return steady_interval(series, self.goal.confidence)

@@ -1,6 +1,6 @@
 """The path of partial sums, kept in a bounded number of cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -15,31 +15,32 @@ _BLOCK = 256
 _SLICE = 1 << 15  # rows folded at once, so that every pass over them stays in the cache
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Cells:
     """Consecutive stretches of a run: the sums of z and z² in each, z = (x - shift) / scale."""
 
+    n: int
     counts: Array  # (cells,)
     sums: Array  # (columns, cells)
     squares: Array  # (columns, cells)
     shift: Array  # (columns,)
     scale: Array  # (columns,)
-
-    @property
-    def n(self) -> int:
-        return int(self.counts.sum())
+    _means: Array | None = field(default=None, init=False)
 
     @property
     def means(self) -> Array:
         """The columns' means, in the data's units."""
-        means: Array = self.shift + self.scale * (self.sums.sum(axis=1) / self.counts.sum())
-        return means
+        if self._means is None:
+            self._means = self.shift + self.scale * (np.add.reduce(self.sums, axis=1) / self.n)
+        return self._means
 
     def after(self, cell: int) -> "Cells":
-        """The cells from number `cell` on."""
-        return Cells(
-            self.counts[cell:], self.sums[:, cell:], self.squares[:, cell:], self.shift, self.scale
-        )
+        """One path's cells from number `cell` on."""
+        if cell == 0:
+            return self
+        n = self.n - cell * int(self.counts[0])
+        sums, squares = self.sums[:, cell:], self.squares[:, cell:]
+        return Cells(n, self.counts[cell:], sums, squares, self.shift, self.scale)
 
     def rebased(self, shift: Array, scale: Array) -> "Cells":
         """The same cells about another shift and scale."""
@@ -47,13 +48,14 @@ class Cells:
         step = ((self.shift - shift) / scale)[:, None]
         sums = factor * self.sums
         squares = factor**2 * self.squares + 2 * step * sums + step**2 * self.counts
-        return Cells(self.counts, sums + step * self.counts, squares, shift, scale)
+        return Cells(self.n, self.counts, sums + step * self.counts, squares, shift, scale)
 
     def regrouped(self, size: float) -> "Cells":
         """Neighbours merged into cells of about `size` observations."""
         group = (np.cumsum(self.counts) - self.counts / 2) // size
         starts = np.flatnonzero(np.diff(group, prepend=-1))
         return Cells(
+            self.n,
             np.add.reduceat(self.counts, starts),
             np.add.reduceat(self.sums, starts, axis=1),
             np.add.reduceat(self.squares, starts, axis=1),
@@ -71,6 +73,7 @@ def join(parts: list[Cells]) -> Cells:
     scale = scale_for(reach)
     parts = [part.rebased(shift, scale) for part in parts]
     whole = Cells(
+        sum(part.n for part in parts),
         np.concatenate([part.counts for part in parts]),
         np.concatenate([part.sums for part in parts], axis=1),
         np.concatenate([part.squares for part in parts], axis=1),
@@ -120,14 +123,17 @@ class CellPath:
         """The path so far. The last cell may be short."""
         width = cell_width(self.n)
         used = -(-self.n // width)
-        counts = np.full(used, float(width))
-        counts[-1:] = self.n - (used - 1) * width
-        sums, squares = self._moments[..., :used].copy()
+        counts = np.empty(used)
+        counts.fill(width)
+        if self.n % width:
+            counts[-1] = self.n % width
+        moments = self._moments[:, :, :used].copy()
+        sums, squares = moments[0], moments[1]
         if self._tail.size:
             z = self._tail / self._scale[:, None]
             sums[:, -1] += z.sum(axis=1)
             squares[:, -1] += (z * z).sum(axis=1)
-        return Cells(counts, sums, squares, self._shift, self._scale)
+        return Cells(self.n, counts, sums, squares, self._shift, self._scale)
 
     def scatter(self) -> tuple[Array, Array] | None:
         """Sums of d_t d_t' and d_t d_(t-1)', d being z less its mean; None without `products`."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from stoprule.stats.types import Array
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Series:
     """Each cell's count and its sum of deviations from the mean, in multiples of `unit`.
 

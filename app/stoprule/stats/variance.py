@@ -5,31 +5,45 @@ import math
 import numpy as np
 
 from stoprule.stats.series import Series
-from stoprule.stats.types import Array
+
+_FEW_LAGS = 16
 
 
-def autocovariances(series: Series, lags: int) -> Array:
+def autocovariances(series: Series, lags: int) -> list[float]:
     """Sums of lagged products of the cells' residuals, per observation, at lags 0 to lags - 1."""
     padded = np.zeros(len(series.residuals) + lags - 1)
     padded[: len(series.residuals)] = series.residuals
-    products: Array = np.correlate(padded, series.residuals) / series.n
+    products: list[float] = (np.correlate(padded, series.residuals) / series.n).tolist()
     return products
 
 
-def initial_sequence(covariances: Array) -> tuple[float, int]:
-    """Geyer's initial monotone sequence estimate, and the number of lags that it sums.
+def initial_sequence(series: Series) -> tuple[float, int, list[float]]:
+    """Geyer's initial monotone sequence estimate, the lags that it sums, and the autocovariances.
 
     Sums of adjacent autocovariances are added while positive, each cut to the least so far.
     """
-    pairs = np.minimum.accumulate(covariances[0:-1:2] + covariances[1::2])
-    kept = int(np.count_nonzero(pairs > 0))
-    return 2 * float(pairs[:kept].sum()) - float(covariances[0]), 2 * kept
+    most = max(2, len(series.residuals) // 2)
+    for lags in (min(most, _FEW_LAGS), most):  # most series end within the first few
+        covariances = autocovariances(series, lags)
+        total, pair, kept = 0.0, math.inf, 0
+        while kept + 1 < lags and (pair := min(pair, sum(covariances[kept : kept + 2]))) > 0:
+            total, kept = total + pair, kept + 2
+        if pair <= 0:
+            break
+    return 2 * total - covariances[0], kept, covariances
+
+
+def overlapping(covariances: list[float], window: int) -> float:
+    """The estimate by overlapping batches of `window` cells, as Bartlett's weights on the lags."""
+    weighted = sum([(window - lag) * each for lag, each in enumerate(covariances[:window])])
+    return 2 * weighted / window - covariances[0]
 
 
 def skewness(series: Series) -> float:
     """The skewness of the cells' sums; of single observations while each has its own cell."""
-    squares = series.residuals * series.residuals
-    total = float(squares.sum())
+    residuals = series.residuals
+    total = float(residuals.dot(residuals))
     if total == 0:
         return 0.0
-    return math.sqrt(len(squares)) * float(squares @ series.residuals) / total / math.sqrt(total)
+    cubes = float((residuals * residuals).dot(residuals))
+    return math.sqrt(len(residuals)) * cubes / total / math.sqrt(total)

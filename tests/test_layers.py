@@ -1,0 +1,45 @@
+"""Imports point one way, and the public surface is the one that is promised."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import stoprule
+
+LAYERS = ["stats", "problem", "rules", "control", "tables", "store", "dashboard", "api", "cli"]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_no_layer_imports_a_later_one():
+    root = Path(stoprule.__file__).parent
+    backward = [
+        (path.name, name)
+        for rank, layer in enumerate(LAYERS)
+        for path in (root / layer).rglob("*.py")
+        for name in imports(path)
+        if name.startswith("stoprule.") and name.split(".")[1] in LAYERS[rank + 1 :]
+    ]
+    assert {path.parent.name for path in root.glob("*/__init__.py")} == set(LAYERS)
+    assert backward == []
+
+
+def test_the_controller_loads_no_server_and_no_slow_module():
+    code = "import sys; from stoprule import Controller; Controller(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "numpy" in loaded
+    assert not {"fastapi", "sqlalchemy", "scipy.stats", "scipy.optimize"} & set(loaded)
+
+
+def test_the_public_names():
+    assert {getattr(stoprule, name).__name__ for name in stoprule.__all__} == {
+        *("Controller", "Status", "StopruleError", "InvalidSpec", "InvalidBatch"),
+        *("Conflict", "OffsetConflict", "StaleIteration"),
+    }
