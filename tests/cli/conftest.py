@@ -11,4 +11,4 @@ def values():
 
 @pytest.fixture
 def file(values, tmp_path):
-    return write(tmp_path / "run.txt", values)
+    return write(tmp_path / "a run.txt", values)

@@ -1,6 +1,7 @@
 """`stoprule analyze`, and the flags that make a spec."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -102,6 +103,14 @@ def test_flags_reach_every_estimand(name, table, rows):
     assert "% interval" in run("analyze", table, *flags).stdout
 
 
+@pytest.mark.parametrize("line", ["t={} wait={}", '{{"t": {}, "wait": {}}}'])
+def test_the_pattern_suggested_for_labelled_values_reads_them(line, tmp_path):
+    file = tmp_path / "run.log"
+    file.write_text("".join(line.format(i, i + 0.5) + "\n" for i in range(4)))
+    pattern = re.search("--match '(.*)'", run("analyze", file).stderr)[1]
+    assert status_of("analyze", file, "--match", pattern)["summary"]["mean"] == 2
+
+
 def test_outcomes_are_a_probability(tmp_path):
     file = write(tmp_path / "lost.txt", [0, 0, 0, 1] * 10)
     assert status_of("analyze", file, *INDEPENDENT, "--estimand", "probability")["estimate"] == 0.25
@@ -136,6 +145,9 @@ def test_a_spec_finds_its_columns_by_name_and_flags_replace_its_fields(table, ro
         ("1\n1e305\n", [], 1, "Line 2 is 1e+305"),
         ("1\n", ["--relative", "-1"], 1, "relative"),
         ("1\n", ["--relative", "five"], 2, "0.05 or 5%"),
+        ("1\n", ["--relative", "5"], 2, "5 is 500%. Did you mean 5%?"),
+        ("1\n", ["--match", "wait"], 2, "in a group"),
+        ("1\n", ["--match", "("], 2, "unterminated"),
         ("1\n", ["--method", "magic"], 1, "batch_means"),
         ("1\n", ["--expression", "a +"], 1, "expression: needs a number"),
         ("1\n", ["--estimand", "quantile"], 2, "needs --quantile"),

@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import re
 from contextlib import suppress
 from unittest.mock import patch
 
@@ -44,6 +45,7 @@ options = st.fixed_dictionaries(
         "table": st.sampled_from([1, 2, "all", "all"]),
         "decimal": st.sampled_from([".", ","]),
         "where": st.sampled_from([(), (), (("1", "1"),), (("a", "a"),)]),
+        "match": st.sampled_from([None, None, re.compile(r"(?P<a>[^,; ]*).(?P<b>.+)?")]),
         "skip_lines": st.sampled_from([0, 0, 2]),
     },
 )

@@ -76,6 +76,12 @@ def test_where_tells_of_near_matches_and_of_no_match():
         read(text, where=(("site", "low"),))
 
 
+@pytest.mark.parametrize("cell", ["NA", "", "about 0"])
+def test_where_tells_of_rows_that_it_could_not_judge(cell):
+    result = read(f"run,q,x\n1,0,1\n2,{cell},2\n3,0,3\n4,1,4\n", "x", where=(("q", "0"),))
+    assert (result.values, list(result.notes.warnings)) == ([1, 3], ["unknown_match"])
+
+
 def test_grace_legends_name_the_columns():
     assert read(GRACE, "pV (kJ/mol)", "Time (ps)").values == [[7, 0], [8, 5]]
     assert "Using column 2 ('dH/dl')" in read(GRACE, "2").said

@@ -40,7 +40,7 @@ class Sectioned(click.Command):
         heading = "Options"
         for param in self.get_params(ctx):
             heading = HEADINGS.get(param.name or "", heading)
-            if record := param.get_help_record(ctx):
+            if isinstance(param, click.Option) and (record := param.get_help_record(ctx)):
                 sections.setdefault(heading, []).append(record)
         for heading, records in sections.items():
             with formatter.section(heading):

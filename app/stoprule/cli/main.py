@@ -5,7 +5,15 @@ from importlib import import_module
 
 import click
 
-COMMANDS = ("serve", "demo", "watch", "analyze", "sessions", "keys", "prune")
+COMMANDS = {
+    "demo": "See it work on a simulated queue.",
+    "watch": "Watch a run and stop it when it is long enough.",
+    "analyze": "Estimate from a finished run.",
+    "serve": "Serve the HTTP API and the dashboard.",
+    "sessions": "List, show, close and delete a server's sessions.",
+    "keys": "Make, list and revoke API keys.",
+    "prune": "Delete old sessions from the database.",
+}
 
 
 class LazyGroup(click.Group):
@@ -13,6 +21,10 @@ class LazyGroup(click.Group):
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:

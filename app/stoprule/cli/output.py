@@ -77,9 +77,11 @@ def describe(status: Json, *, summary: bool = True) -> list[str]:
     targets = status["targets"]
     if len(targets) == 1:
         return rows(_target(targets[0], summary))
-    lines = []
+    lines, shown = [], []
     for target in targets:
-        lines += [target["name"], *rows(_target(target, summary), "  ")]
+        new = summary and target["summary"] not in shown
+        lines += [target["name"], *rows(_target(target, new), "  ")]
+        shown.append(target["summary"])
     return lines
 
 
@@ -88,7 +90,9 @@ def _target(target: Json, with_summary: bool) -> Iterator[tuple[str, str]]:
     resolution = interval and interval["half_width"]
     yield "estimate", number(target["estimate"], resolution)
     if interval:
-        ends = " to ".join(number(interval[end], resolution) for end in ("lower", "upper"))
+        lower, upper = interval["lower"], interval["upper"]
+        pairs = zip(lower, upper, strict=True) if isinstance(lower, list) else [(lower, upper)]
+        ends = ", ".join(f"{number(a, resolution)} to {number(b, resolution)}" for a, b in pairs)
         level = f"{100 * interval['confidence']:.6g}% interval"
         yield level, f"{ends} (half-width {resolution:.3g})"
     if target["risk"] is not None:

@@ -33,9 +33,12 @@ class Fraction(click.ParamType[float]):
     ) -> float:
         text = str(value)
         try:
-            return float(f"{text[:-1]}e-2" if text.endswith("%") else text)
+            number = float(f"{text[:-1]}e-2" if text.endswith("%") else text)
         except ValueError:
             self.fail(f"{text!r} is not a number such as 0.05 or 5%.", param, ctx)
+        if number >= 1 and not text.endswith("%"):
+            self.fail(f"{text} is {100 * number:g}%. Did you mean {text}%?", param, ctx)
+        return number
 
 
 class Count(click.ParamType[int]):

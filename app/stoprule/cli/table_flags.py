@@ -47,6 +47,18 @@ def _table(
     return "all" if value == "all" else int(value)
 
 
+def _match(ctx: click.Context, param: click.Parameter, value: str | None) -> re.Pattern[str] | None:
+    if value is None:
+        return None
+    try:
+        pattern = re.compile(value)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise click.BadParameter(f"{error}.") from None
+    if not pattern.groups:
+        raise click.BadParameter("put the number in a group, as 'wait=(\\S+)'.")
+    return pattern
+
+
 table_flags = flags(
     click.option(
         "--column",
@@ -61,6 +73,12 @@ table_flags = flags(
         metavar="COLUMN=VALUE",
         callback=_where,
         help="Keep only the rows with this value.",
+    ),
+    click.option(
+        "--match",
+        metavar="REGEX",
+        callback=_match,
+        help="Read only the lines that match; the groups are the columns, as 'wait=(\\S+)'.",
     ),
     click.option("--skip-missing", is_flag=True, help="Leave out rows with a missing value."),
     click.option("--skip-text", is_flag=True, help="Leave out lines of text between the rows."),
@@ -92,11 +110,14 @@ def read_options(given: Json, spec: Spec, columns: tuple[str, ...]) -> ReadOptio
     if columns and len(columns) != spec.width:
         names = spec.columns or list(spec.plans[0].rule.goal.estimand.row or ())
         raise click.UsageError(f"An observation is {names}: give one --column for each, in order.")
+    if given["match"] and (given["table"] or given["delimiter"]):
+        raise click.UsageError("--match seeks no table: leave out --table and --delimiter.")
     return ReadOptions(
         width=spec.width,
         columns=columns or tuple(spec.columns or ()),
         names_optional=not columns,
         where=given["where"],
+        match=given["match"],
         delimiter=given["delimiter"],
         decimal=given["decimal"],
         encoding=given["encoding"],

@@ -6,7 +6,7 @@ from decimal import Decimal, InvalidOperation
 from stoprule.tables.errors import TableError, quote
 from stoprule.tables.headers import Header
 from stoprule.tables.notes import Notes
-from stoprule.tables.numbers import plain
+from stoprule.tables.numbers import Cell, kind, plain
 from stoprule.tables.options import ReadOptions
 
 IN_A_SENTENCE = 8
@@ -56,11 +56,14 @@ class Columns:
             return possible
         needed = "one is" if options.width == 1 else f"{options.width} are"
         noun = "column" if len(possible) == 1 else "columns"
+        advice = "Choose with --column."
+        if len(possible) > IN_A_SENTENCE and not self._header:
+            advice += " If they are one series, write one number a line."
         choices = self._choices(possible)
         found = f"{len(possible):,} columns" if choices else f"{noun} {self.listing(possible)}"
         raise TableError(
             f"{place} has numbers in {found}, and {needed} needed.",
-            "Choose with --column." if len(possible) > options.width else "",
+            advice if len(possible) > options.width else "",
             choices,
         )
 
@@ -84,7 +87,7 @@ class Columns:
         elif self._header:
             known = f"The columns are {self.listing(every)}."
         else:
-            known = f"No header has one name for each of the {self._width} in a row."
+            known = f"No header has one name for each of the {self._width} in a row: give a number."
         raise NoSuchColumn(f"There is no column {quote(wanted)}. {known}", choices=choices)
 
     def remark(self, chosen: list[int], notes: Notes) -> None:
@@ -101,6 +104,7 @@ class Filter:
         self._texts = {unicodedata.normalize("NFC", value.strip()) for value in values}
         self._near = {_folded(value).rstrip(".") for value in values}
         self._numbers = {_exact(value, ".") for value in self._texts} - {None}
+        self._unknown = set(Cell) - {Cell.NUMBER} if self._numbers else {Cell.MISSING}
         self._notes = notes
 
     def keeps(self, cell: str, mark: str | None) -> bool:
@@ -113,6 +117,9 @@ class Filter:
         if _folded(cell).rstrip(".") in self._near:
             message = f"--where left out rows with {quote(cell)}, which nearly matches."
             self._notes.warn("near_match", message)
+        elif kind(cell) in self._unknown:
+            message = f"--where left out rows whose column {self.column + 1} holds {quote(cell)}."
+            self._notes.warn("unknown_match", f"{message} They may belong with those kept.")
         return False
 
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from stoprule.tables import npy
 from stoprule.tables.errors import TableError
+from stoprule.tables.matching import MatchReader
 from stoprule.tables.notes import Notes
 from stoprule.tables.options import ReadOptions, Rows
 from stoprule.tables.reader import TextReader
-from stoprule.tables.text import decode, peek
+from stoprule.tables.text import decode, peek, plain_lines
 
 CHUNK = 1 << 19
 
@@ -40,12 +41,18 @@ def read_rows(
     if head.startswith(_GZIP):
         head, chunks = peek(_gunzip(chunks), 4)
     if head.startswith(npy.MAGIC[:4]):
+        if options.match:
+            raise TableError("The input is a NumPy array, and --match is for text.")
         yield from npy.read_npy(chunks, options, notes)
         return
     for magic, name in _UNREADABLE.items():
         if head.startswith(magic):
             raise TableError(f"The input is {name}.", "Give it as text, .gz or .npy.")
-    yield from TextReader(_text(decode(chunks, options.encoding, notes)), options, notes, live=live)
+    texts = _text(decode(chunks, options.encoding, notes))
+    if options.match:
+        yield from MatchReader(options.match, options, notes).read(plain_lines(texts))
+    else:
+        yield from TextReader(texts, options, notes, live=live)
 
 
 @cache

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 
+from stoprule.tables.errors import quote
+
 LISTED_RANGES = 6
 
 
@@ -12,6 +14,7 @@ class Skip(Enum):
 
     REQUESTED = "by request"
     TEXT = "as text"
+    UNMATCHED = "as not matching"
     COMMENT = "as comments"
     EMPTY = "as empty"
     MISSING = "for missing values"
@@ -64,6 +67,15 @@ class Notes:
         if why not in self.skipped:
             self.skipped[why] = _Lines()
         self.skipped[why].add(first, first if last is None else last)
+
+    def unfinished(self, line: str, number: int, *, used: bool) -> None:
+        if not used:
+            self.skip(Skip.UNFINISHED, number)
+        self.warn(
+            "unfinished_line",
+            f"The last line, {number}, has no line end and may be half-written: {quote(line)}. "
+            + ("It was used." if used else "It was skipped."),
+        )
 
     def omissions(self) -> list[str]:
         """A sentence on the skipped lines, and one on the rows that a filter left out."""

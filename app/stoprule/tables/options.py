@@ -1,5 +1,6 @@
 """What the reader is told, and what it gives."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -15,6 +16,7 @@ class ReadOptions:
     columns: tuple[str, ...] = ()  # `width` names or numbers from 1; or none
     names_optional: bool = False  # a table with no header may hold `columns` in order
     where: tuple[tuple[str, str], ...] = ()
+    match: re.Pattern[str] | None = None  # its groups are the columns, and no table is sought
     delimiter: str | None = None  # " " stands for any run of spaces and tabs
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None

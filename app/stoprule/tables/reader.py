@@ -18,6 +18,7 @@ WINDOW_LINES = 1000
 WINDOW_CHARACTERS = 1 << 22
 PATIENCE = 20  # rows of a live input that may go by before an ambiguity is refused
 
+_LABEL = re.compile(r'\b[A-Za-z_]\w*+"? ?[=:] ?(?=[-+.]?\d)')
 _EXCEL_DELIMITER = re.compile(r'"?sep=([^\w"])"?\s*', re.IGNORECASE)
 
 
@@ -155,7 +156,7 @@ class TextReader:
         if table.header or not above:
             return error
         line = f"line {self._top + above[-1]}, {quote(self._window[above[-1]])}"
-        return NoSuchColumn(f"{error.problem} Above the rows is {line}.", "Give a column's number.")
+        return NoSuchColumn(f"{error.problem} Above the rows is {line}.")
 
     def _second_table(self, table: Table) -> TableError:
         position = next(
@@ -243,7 +244,13 @@ class TextReader:
             return TableError("The input is empty.")
         if self._first_text and not self._tables:
             number, text = self._first_text
-            return TableError(f"No rows of numbers were found. Line {number} is {quote(text)}.")
+            labels = _LABEL.findall(text[:1000])
+            return TableError(
+                f"No rows of numbers were found. Line {number} is {quote(text)}.",
+                f"To pick values out of text, try --match '{labels[-1]}([^ ,;}}]+)'."
+                if labels
+                else "",
+            )
         return TableError(" ".join(["No rows of numbers were found.", *notes.omissions()]))
 
 

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from stoprule.tables.bulk import read_block
-from stoprule.tables.columns import Columns, make_filters
+from stoprule.tables.columns import Columns
 from stoprule.tables.errors import TableError, quote
 from stoprule.tables.headers import names_in
 from stoprule.tables.layout import Table
 from stoprule.tables.lines import SPACE, LineQueue, ignorable, split
 from stoprule.tables.notes import Notes, Skip
-from stoprule.tables.numbers import Cell, Numbers, ambiguous_mark, kind, plain
+from stoprule.tables.numbers import Cell, ambiguous_mark, kind, plain
 from stoprule.tables.options import ReadOptions, Rows
+from stoprule.tables.picking import Picker
 from stoprule.tables.stan import END_OF_WARMUP, Warmup
 from stoprule.tables.text import CONTINUED
 
@@ -38,10 +39,9 @@ class RowReader:
         self._options, self._notes, self._warmup = options, notes, warmup
         if table.doubtful:
             raise _doubtful(",".join(table.sample[0]), top + table.positions[0])
-        self._columns = Columns(table.header, table.shape.width, _possible_columns(table))
-        self._chosen = self._columns.choose(options, f"Line {top + table.positions[0]}")
-        self.filters = make_filters(self._columns, options, notes)
-        self._numbers = Numbers(options.decimal, notes)
+        columns = Columns(table.header, table.shape.width, _possible_columns(table))
+        self._picker = picker = Picker(columns, f"Line {top + table.positions[0]}", options, notes)
+        self._chosen, self.filters, self._numbers = picker.chosen, picker.filters, picker.numbers
         self._learn_decimal_mark(top)
         self._ready: list[Rows] = []
         self._values: list[list[float]] = []
@@ -73,7 +73,7 @@ class RowReader:
 
     def read(self, queue: LineQueue) -> Iterator[Rows]:
         """Yields all that can be had without waiting, and all that comes before an error."""
-        self._columns.remark(self._chosen, self._notes)
+        self._picker.announce()
         ended = False
         try:
             while not ended and (block := queue.peek()) is not None:
@@ -163,12 +163,13 @@ class RowReader:
             return self._skip_other(line, number)
         if self._warmup:
             self._skip_warmup(self._warmup, number)
-        elif not all(f.keeps(cells[f.column], self._numbers.mark) for f in self.filters):
-            self._notes.filtered += 1
-        else:
+        elif self._picker.keeps(cells):
             if "," in line and '"' not in line and self._needs_decimal_option():
                 raise _doubtful(line, number)
-            self._read_cells(cells, line, number)
+            if values := self._picker.pick(cells, number):
+                self._values.append(values)
+                self._lines.append(number)
+                self._count_row(line, number)
         return True
 
     def _needs_decimal_option(self) -> bool:
@@ -176,24 +177,6 @@ class RowReader:
         options = self._options
         unnamed = self._shape.width == 1 and not self._table.header
         return unnamed and options.decimal is None and options.delimiter is None
-
-    def _read_cells(self, cells: list[str], line: str, number: int) -> None:
-        values = []
-        for column in self._chosen:
-            value = self._numbers.read(cells[column], number)
-            if value is None:
-                if self._options.skip_missing:
-                    return self._notes.skip(Skip.MISSING, number)
-                shown = quote(cells[column]) if cells[column] else "an empty cell"
-                raise TableError(
-                    f"Line {number}: the value in column {self._columns.label(column)} is "
-                    f"missing: {shown}.",
-                    "--skip-missing leaves such rows out.",
-                )
-            values.append(value)
-        self._values.append(values)
-        self._lines.append(number)
-        return self._count_row(line, number)
 
     def _count_row(self, line: str, number: int) -> None:
         self._last_row, self._last_line, self._empty_lines = line, number, 0
@@ -246,13 +229,7 @@ class RowReader:
         whole = cells is not None and not self._is_cut_short(cells)
         if whole:
             self._read_line(line, number)
-        else:
-            self._notes.skip(Skip.UNFINISHED, number)
-        self._notes.warn(
-            "unfinished_line",
-            f"The last line, {number}, has no line end and may be half-written: {quote(line)}. "
-            + ("It was used." if whole else "It was skipped."),
-        )
+        self._notes.unfinished(line, number, used=whole)
         return True
 
     def _is_cut_short(self, cells: list[str]) -> bool:

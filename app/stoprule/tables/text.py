@@ -90,9 +90,14 @@ def _unmarked_encoding(head: bytes) -> str | None:
     return "utf-16-be" if zeros == [True, False, True, False] else None
 
 
-def whole_lines(texts: Iterable[str]) -> Iterator[str]:
+def plain_lines(texts: Iterable[str]) -> Iterator[str]:
     """Regroup text so that no line is split, with one kind of line end and no control codes."""
-    return _join_quoted(map(_clean, _regroup(texts)))
+    return map(_clean, _regroup(texts))
+
+
+def whole_lines(texts: Iterable[str]) -> Iterator[str]:
+    """The same, with each row of a table on one line."""
+    return _join_quoted(plain_lines(texts))
 
 
 def _regroup(texts: Iterable[str]) -> Iterator[str]:
