@@ -3,6 +3,8 @@
 It runs the product's own statistics on Brownian motion, at the product's own checkpoints. In the
 logarithm of time, σ̂² is stationary. So one path of many doublings serves every precision: each new
 low of σ̂²/t is where the rule stops for the precisions between that low and the last.
+
+It rewrites stoprule/stats/calibrated.json, which its defaults reproduce.
 """
 
 import argparse
@@ -26,7 +28,7 @@ def doublings(seed, count, half, at_once):
     rng = np.random.default_rng([seed, half])
     steps = rng.standard_normal(2 * half)
     for start in range(0, count, at_once):
-        sums = np.zeros((min(at_once, count - start), 2 * half + 1))
+        sums = np.zeros((min(at_once, count - start), 2 * half + 1), order="F")
         for row in sums:
             merged = (steps[0::2] + steps[1::2]) / np.sqrt(2)
             steps = np.concatenate([merged, rng.standard_normal(half)])
@@ -79,14 +81,16 @@ def peak_moments(seed, samples):
 
 def hitting_times(seed, count):
     """Quantiles for each statistic, grid and batch count, all from the same path."""
-    walks = list(doublings(seed, count, cells.CELLS, at_once=8))
+    walks = list(doublings(seed, count, cells.CELLS, at_once=32))
     ends = np.array(grid.FINE) * cells.CELLS // 32
     tables = {}
     for statistic, (least, most) in RANGES.items():
         # Only quantiles are checked on the coarse grid, and they have no maximum rule.
         grids = [grid.FINE] if statistic == "maximum" else [grid.FINE, grid.COARSE]
         for m in (m for m in COUNTS if least <= m <= most):
-            variances = estimates(statistic, m, walks, ends)
+            # The maximum costs twenty times as much to compute, and varies less.
+            share = len(walks) // 4 + 1 if statistic == "maximum" else len(walks)
+            variances = estimates(statistic, m, walks[:share], ends)
             for marks in grids:
                 used = np.isin(grid.FINE, marks)
                 times, weights = stops(variances[:, used], ends[used])
@@ -94,8 +98,7 @@ def hitting_times(seed, count):
                 quantiles = np.quantile(times, levels, weights=weights, method="inverted_cdf")
                 table = tables.setdefault(f"{statistic}/{len(marks)}", {})
                 table[m] = [float(f"{quantile:.4g}") for quantile in quantiles]
-                u, error = critical_value(times, weights)
-                print(f"{statistic}, m = {m}, {len(marks)} checks: u = {u:.3f} ± {error:.3f}")
+            print(f"{statistic}, {m} batches")
     return tables
 
 

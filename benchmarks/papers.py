@@ -86,14 +86,14 @@ PROBLEMS = {
     "12 AR(1)": (side_by_side(*[processes.ar1(0.9, 1)] * 12), vector("steady_state", 12), [1] * 12),
 }
 NAMED = [
-    ("regenerative", "M/M/1 waits by cycle", "relative", 0.05),
-    ("consistent_batch_means", "M/M/1 waits", "relative", 0.05),
+    ("regenerative", "M/M/1 waits by cycle", "relative", 0.03),
     ("delta", "ratio of skewed pairs", "relative", 0.03),
     ("jackknife", "ratio of skewed pairs", "relative", 0.03),
     ("delta", "`a * exp(-b)` of skewed pairs", "relative", 0.03),
     ("jackknife", "`a * exp(-b)` of skewed pairs", "relative", 0.03),
     ("ellipsoid", "3 correlated normals", "absolute", 0.03),
-    ("ellipsoid", "3 correlated AR(1)", "absolute", 0.03),
+    ("ellipsoid", "3 correlated AR(1)", "absolute", 0.02),
+    ("consistent_batch_means", "M/M/1 waits", "relative", 0.05),
 ]
 AUTO = [
     ("auto", "M/M/1 waits by cycle", "relative", 0.3),

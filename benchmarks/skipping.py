@@ -17,15 +17,13 @@ from stoprule.problem.evidence import Evidence, Run
 from stoprule.stats.cells import CellPath
 from stoprule.stats.opening import Opening
 
-SLACK = {"steady_state": 1.1, "independent": 1.02, "regenerative": 1.02}
-
 
 def run_to_stop(plan, draw):
     """The count and the verdict at the stop, and the rows that were drawn."""
     rule, goal = plan.rule, plan.rule.goal
     path = CellPath(goal.width, products=goal.sampling != "steady_state" or goal.width > 1)
     opening, drawn = Opening(watch=False), []
-    n, due = 0, max(2, rule.grid.first_stop)
+    n, due = 0, rule.grid.first_stop or getattr(rule.parameters, "first_stop", 5)
     while True:
         drawn.append(draw(due - n).reshape(due - n, -1))
         path.add(goal.estimand.features(plan.select(drawn[-1])))
@@ -39,7 +37,8 @@ def run_to_stop(plan, draw):
             ratio = math.sqrt(verdict.n_needed / n)
         elif verdict.half_width and verdict.tolerance:
             ratio = verdict.half_width / assessment.inflation / verdict.tolerance
-        due = rule.grid.after(max(n, int(n * min(ratio / SLACK[goal.sampling], 4))))
+        slack = 1.1 if goal.sampling == "steady_state" else 1 + 2 / math.sqrt(n)
+        due = rule.grid.after(max(n, int(n * min(ratio / slack, 16))))
 
 
 def stops(case, options):

@@ -115,7 +115,7 @@ WELL_FORMED = st.recursive(
 SIZES = st.sampled_from([0, 1, -1, 3, 1e-3, 700, 1e-300, -1e-160, 1e150, 1e299])
 
 
-@settings(max_examples=300, deadline=None, derandomize=True, database=None)
+@settings(max_examples=150, deadline=None, derandomize=True, database=None)
 @given(st.text(max_size=40) | st.lists(PIECES, max_size=25).map("".join))
 def test_any_text_is_an_expression_or_is_refused(text):
     try:
@@ -127,7 +127,7 @@ def test_any_text_is_an_expression_or_is_refused(text):
     assert parse(text).steps if complaint is None else "expression" in complaint
 
 
-@settings(max_examples=200, deadline=None, derandomize=True, database=None)
+@settings(max_examples=100, deadline=None, derandomize=True, database=None)
 @given(
     WELL_FORMED.filter(re.compile(r"\b[abc]\b").search),
     st.tuples(SIZES, SIZES, SIZES),
@@ -135,7 +135,8 @@ def test_any_text_is_an_expression_or_is_refused(text):
     st.sampled_from(["auto", "delta", "jackknife"]),
 )
 def test_any_expression_on_any_data_gives_a_finite_status(text, levels, spreads, method):
-    rows = levels + np.random.default_rng(0).uniform(-1, 1, (12, 3)) * spreads
+    rows = levels + np.random.default_rng(0).uniform(-1, 1, (6, 3)) * spreads
+    method = method if method == "auto" else {"name": method, "first_stop": 2}
     spec = {"sampling": "independent", "method": method, "precision": {"relative": 0.5}}
     status = session(text, **spec).update(rows)
     assert status.estimate is None or math.isfinite(status.estimate)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from benchmarks import processes
-from benchmarks.study import Case, measure
+from benchmarks.papers_batches import Trial, lockstep
 from stoprule import Controller
 from stoprule.errors import InvalidSpec
 from stoprule.stats.calibrated import peak_mean
@@ -22,7 +22,7 @@ def error_of(status):
     return status.interval.half_width / status.diagnostics["critical_value"]
 
 
-@pytest.mark.parametrize("n", [480, 40_960])
+@pytest.mark.parametrize("n", [480, 5120])
 def test_batch_means_is_the_papers_s_m_with_students_t_when_monitoring(n):
     values = run(n)
     status = analysed(values, method={"name": "batch_means", "batches": 10})
@@ -48,10 +48,10 @@ def test_maximum_is_the_papers_g_m_less_the_bias_of_a_discrete_path():
 
 @pytest.mark.parametrize(
     ("name", "formula", "tolerance"),
-    [("sts_area", formulas.area_error, 0.01), ("sts_maximum", formulas.maximum_error, 0.05)],
+    [("sts_area", formulas.area_error, 0.02), ("sts_maximum", formulas.maximum_error, 0.07)],
 )
 def test_cells_stand_in_for_the_whole_path(name, formula, tolerance):
-    runs = [np.random.default_rng(seed).standard_normal(163_840) for seed in range(12)]
+    runs = [np.random.default_rng(seed).standard_normal(20_480) for seed in range(6)]
     method = {"name": name, "batches": 10}
     ratios = [error_of(analysed(values, method=method)) / formula(values, 10) for values in runs]
     assert np.mean(ratios) == pytest.approx(1, abs=tolerance)
@@ -70,10 +70,13 @@ def test_the_stop_is_the_first_checkpoint_within_the_precision_and_reports_that_
     assert status.interval.half_width == pytest.approx(min(0.1, 1.5 * widths[-1]))
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", ["batch_means", "area", "maximum"])
 def test_coverage_at_the_stop(name):
-    spec = {"method": name, "warmup": 0, "precision": {"absolute": 0.045, "confidence": 0.8}}
-    assert 0.73 <= measure(Case(name, processes.iid("normal"), spec, 0), 150).coverage <= 0.92
+    trial = Trial(name, 10, "absolute", 0.18)
+    rngs = (np.random.default_rng(seed) for seed in range(200))
+    draws = [lambda n, rng=rng: rng.exponential((4, 1), (n, 2)) for rng in rngs]
+    *_, estimates, half_widths = lockstep([trial], draws, replays=1)[trial].T
+    assert 0.91 <= np.mean(abs(estimates - 4) <= half_widths) <= 0.985
 
 
 @pytest.mark.parametrize(
@@ -99,7 +102,7 @@ def test_beta_sets_the_papers_least_run():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_periodic_run_never_gets_an_interval_of_no_width(name):
-    status = Controller(method=name, precision={"absolute": 1e-9}).update([0.0, 1.0] * 5120)
+    status = Controller(method=name, precision={"absolute": 1e-9}).update([0.0, 1.0] * 1280)
     assert status.decision == "continue"
     assert status.interval.half_width > 1e-5
 

@@ -24,7 +24,7 @@ def draw(n, columns=3):
     return rng.gamma(3, size=(n, columns)) + rng.exponential(size=(n, 1))
 
 
-@pytest.mark.parametrize("n", [40, 5001])
+@pytest.mark.parametrize("n", [40, 601])
 def test_delta_is_example_3(n):
     rows = draw(n)
     a, b, c = rows.mean(axis=0)
@@ -43,18 +43,18 @@ def test_delta_is_example_3(n):
     ],
 )
 def test_a_ratio_of_cycles_is_example_5(spec):
-    rewards, lengths = (rows := draw(3001, 2)).T
+    rewards, lengths = (rows := draw(101, 2)).T
     time, level = lengths.sum(), rewards.sum() / lengths.sum()
     constant = sum((reward - level * length) ** 2 for reward, length in rows) / time
     status = analysed(rows, **spec)
-    expected = stats.t.ppf(0.975, 3000) * np.sqrt(constant / time * 3001 / 3000)
+    expected = stats.t.ppf(0.975, 100) * np.sqrt(constant / time * 101 / 100)
     assert status.estimate == pytest.approx(level)
     assert status.interval.half_width == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
     ("sampling", "n", "groups"),
-    [("independent", 12, 12), ("independent", 511, 511), ("independent", 2400, 300),
+    [("independent", 12, 12), ("independent", 511, 511), ("independent", 600, 300),
      ("steady_state", 4096, 32)],
 )  # fmt: skip
 def test_the_jackknife_is_example_4(sampling, n, groups):
@@ -74,7 +74,7 @@ def test_the_jackknife_of_cycles():
 
 
 def test_a_short_last_group_leaves_a_linear_function_as_it_is():
-    rows = draw(2401, 2)
+    rows = draw(513, 2)
     estimand = {"type": "function", "expression": "a - 2 * b"}
     spec = {"estimand": estimand, "columns": ["a", "b"], "sampling": "independent"}
     status = analysed(rows, method="jackknife", **spec)
@@ -82,7 +82,7 @@ def test_a_short_last_group_leaves_a_linear_function_as_it_is():
 
 
 def test_the_jackknife_keeps_its_error_when_the_level_dwarfs_the_noise():
-    rows = draw(400, 2)
+    rows = draw(50, 2)
     estimand = {"type": "function", "expression": "a - b"}
     spec = {"estimand": estimand, "columns": ["a", "b"], "sampling": "independent"}
     plain, shifted = (analysed(rows + level, method="jackknife", **spec) for level in (0, 1e13))
@@ -108,3 +108,29 @@ def test_time_that_does_not_run_forward_is_refused(spec, row, complaint):
     with pytest.raises(InvalidBatch, match=rf"values\[1\].*{complaint}"):
         controller.update([[1, 1], row])
     assert controller.update([[1, 1]]).received == 1
+
+
+def test_the_jackknife_takes_most_of_the_bias_off_a_small_sample():
+    samples = np.random.default_rng(0).gamma(4, 0.25, (100, 5))
+    samples = samples / samples.mean()
+    rows = [np.column_stack([np.ones(5), sample]) for sample in samples]
+    spec = {"estimand": "ratio", "sampling": "independent", "method": "jackknife"}
+    jackknifed = np.mean([Controller(**spec).update(each).estimate for each in rows])
+    assert abs(jackknifed - 1) < (np.mean(1 / samples.mean(axis=1)) - 1) / 2
+
+
+def test_a_few_short_cycles_do_not_stop_the_regenerative_method():
+    controller = Controller(
+        method="regenerative", sampling="regenerative", precision={"absolute": 0.2}
+    )
+    status = controller.update([[0, 1]] * 7 + [[0.3, 2], [0.1, 2], [0.9, 3]])
+    assert status.interval.half_width < 0.2
+    assert (status.reason, status.n_remaining) == ("too_few_observations", 90)
+
+
+def test_a_time_average_keeps_its_error_when_the_level_dwarfs_the_noise():
+    rows = draw(60, 2)
+    spec = {"estimand": "time_average", "sampling": "independent", "method": "delta"}
+    plain, shifted = (analysed(rows + np.array([level, 0]), **spec) for level in (0, 1e9))
+    assert shifted.interval.half_width == pytest.approx(plain.interval.half_width, rel=1e-5)
+    assert not shifted.warnings

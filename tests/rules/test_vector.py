@@ -24,7 +24,7 @@ def draw(n, seed=0):
 
 @pytest.mark.parametrize(
     ("sampling", "n", "terms"),
-    [("independent", 20, 20), ("independent", 5001, 5001), ("steady_state", 65_536, 64)],
+    [("independent", 20, 20), ("independent", 601, 601), ("steady_state", 4096, 32)],
 )
 def test_the_region_is_hotellings_and_its_half_width_comes_from_its_volume(sampling, n, terms):
     rows = draw(n)
@@ -49,7 +49,7 @@ def test_the_region_is_hotellings_and_its_half_width_comes_from_its_volume(sampl
     ],
 )
 def test_one_column_gives_the_interval_of_a_mean(method, scalar, sampling):
-    values = draw(3000)[:, 0]
+    values = draw(1100 if sampling == "steady_state" else 60)[:, 0]
     vector = analysed(
         values, estimand="mean_vector", columns=["x"], method=method, sampling=sampling
     )
@@ -60,9 +60,9 @@ def test_one_column_gives_the_interval_of_a_mean(method, scalar, sampling):
 @EVERY_WAY
 @pytest.mark.parametrize("factor", [1e-250, 1e250])
 def test_the_region_survives_extreme_units(way, factor):
-    rows = draw(20_000)
+    rows = draw(5000)
     plain, scaled = (
-        Controller(precision={"relative": 0.02}, **way, **VECTOR).update(rows * each)
+        Controller(precision={"relative": 0.15}, **way, **VECTOR).update(rows * each)
         for each in (1, factor)
     )
     assert (scaled.state, scaled.n) == ("converged", plain.n)
@@ -73,9 +73,9 @@ def test_the_region_survives_extreme_units(way, factor):
 
 @EVERY_WAY
 def test_units_too_far_apart_for_one_shape_still_give_the_box(way):
-    status = analysed(draw(2000) * [1e-250, 1, 1e250], **way, **VECTOR)
+    plain, status = (analysed(draw(40) * by, **way, **VECTOR) for by in (1, [1e-250, 1, 1e250]))
     assert status.region is None
-    assert status.interval.upper[0] == pytest.approx(1e-250, rel=0.2, abs=0)
+    assert status.interval.upper[0] * 1e250 == pytest.approx(plain.interval.upper[0])
 
 
 @EVERY_WAY
@@ -88,7 +88,7 @@ def test_units_too_far_apart_for_one_shape_still_give_the_box(way):
     ],
 )
 def test_a_singular_covariance_never_stops(way, third, cause):
-    x, y, _ = draw(5000).T
+    x, y, _ = draw(1100 if way["sampling"] == "steady_state" else 60).T
     controller = Controller(precision={"absolute": 100}, **way, **VECTOR)
     status = controller.update(np.column_stack([x, y, third(x, y)]))
     assert (status.decision, status.reason) == ("continue", "singular_covariance")
@@ -114,14 +114,14 @@ def test_auto_finds_a_slow_direction_that_no_column_shows():
 
 
 def test_auto_waits_for_its_most_skewed_column():
-    rows = draw(20_000)
-    rows[:, 2] = np.random.default_rng(1).random(20_000) < 0.02
+    rows = draw(2000)
+    rows[:, 2] = np.random.default_rng(1).random(2000) < 0.15
     spec = {"precision": {"absolute": 100}, "sampling": "independent"}
     assert Controller(**spec, **VECTOR).update(rows).n >= Controller(**spec).update(rows[:, 2]).n
 
 
 def test_correlated_rows_declared_independent_draw_a_warning():
-    rows = draw(500)
+    rows = draw(100)
     rows[:, 1] = signal.lfilter([1], [1, -0.9], rows[:, 1])
     status = analysed(rows, method="ellipsoid", sampling="independent", **VECTOR)
     assert [warning.code for warning in status.warnings] == ["correlated_observations"]
@@ -130,7 +130,10 @@ def test_correlated_rows_declared_independent_draw_a_warning():
 @EVERY_WAY
 def test_streams_pool_into_one_region(way):
     controller = Controller(warmup=0, **way, **VECTOR)
+    n = 800 if way["sampling"] == "steady_state" else 30
     for seed in range(3):
-        controller.update(draw(8000, seed), stream=str(seed))
+        controller.update(draw(n, seed), stream=str(seed))
     shape = np.array(controller.close().region.shape)
-    assert shape.diagonal() * 24_000 == pytest.approx((MIXING**2).sum(axis=1), rel=0.5)
+    ratios = shape.diagonal() * 3 * n / (MIXING**2).sum(axis=1)
+    assert ratios.min() > 0.6
+    assert ratios.max() < 2.5

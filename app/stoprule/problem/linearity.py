@@ -66,8 +66,8 @@ def widening(
 
     At the means that would put a linear function at the interval's ends, this one is off by k
     half-widths to one side. That costs coverage of order k², and more at a stop, which favours
-    the means at which the function is flat. With 1 + 3k² the far end of 1/x is reached for as
-    small an x as `nonlinear` allows.
+    the means at which the function is flat. With 1 + 3k² the far end of 1/x is all but
+    reached for as small an x as `nonlinear` allows.
     """
     if not (estimand.may_flatten or estimand.poles(cells.means, cells.scale)):
         return 1.0
