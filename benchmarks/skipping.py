@@ -52,6 +52,6 @@ def stops(case, options):
         verdicts.append(verdict)
         if run < options.replays:
             status = Controller(**case.spec).update(np.concatenate(drawn))
-            half_width = status.interval.half_width
-            alike += (status.state, status.n, half_width) == ("converged", n, verdict.half_width)
+            same = math.isclose(status.interval.half_width, verdict.half_width, rel_tol=1e-6)
+            alike += same and (status.state, status.n) == ("converged", n)
     return np.array(counts), verdicts, alike

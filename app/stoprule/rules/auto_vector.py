@@ -30,10 +30,9 @@ class AutoVector(VectorRule[Auto]):
 
     def region(self, pool: Pool, covariance: Array) -> Assessment:
         confidence, d, n = self.goal.confidence, self.goal.width, pool.n
-        steady = self.goal.sampling == "steady_state"
+        steady = not pool.independent
         axes = _axes(pool, covariance, steady)
-        interval = steady_interval if steady else independent_interval
-        parts = [interval(pool.series(slopes), confidence) for slopes in (*axes, *np.eye(d))]
+        parts = [self._along(pool, slopes) for slopes in (*axes, *np.eye(d))]
         holds = [part.hold for part in parts if part.hold]
         hold = max(holds, key=lambda hold: hold.needed or math.inf, default=None)
         if not all(part.half_width and part.standard_error for part in parts):
@@ -54,6 +53,12 @@ class AutoVector(VectorRule[Auto]):
         sizes = [size for part in parts if (size := part.diagnostics.get("effective_n"))]
         assessment.diagnostics["effective_n"] = min(sizes, default=None)
         return assessment
+
+    def _along(self, pool: Pool, slopes: Array) -> Assessment:
+        series, goal = pool.series(slopes), self.goal
+        if pool.independent:
+            return independent_interval(series, goal.confidence, sequential=goal.precision.stops)
+        return steady_interval(series, goal.confidence)
 
 
 def _axes(pool: Pool, covariance: Array, steady: bool) -> Array:

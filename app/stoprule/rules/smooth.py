@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -44,9 +43,6 @@ class SmoothRule(SamplingRule[M]):
         still = series.variance is None and abs(series.residuals).max() <= 1e-13 * series.counts[0]
         if still or not series.unit:
             return Assessment(estimate, hold=guard or NO_VARIATION)
-        steady = self.goal.sampling == "steady_state"
-        if series.variance is None and not steady:
-            series = _with_cell_variance(series)
 
         assessment = self.interval(series)
         assessment.estimate = estimate
@@ -57,15 +53,6 @@ class SmoothRule(SamplingRule[M]):
             factor = widening(estimand, pool.cells, slopes, sampling, assessment.half_width)
             assessment.half_width *= factor
             assessment.inflation *= factor
-        if not steady:
+        if pool.independent:
             assessment.warnings |= correlation_warning(series)
         return assessment
-
-
-def _with_cell_variance(series: Series) -> Series:
-    """For columns that cancel so nearly that their products have lost the variance.
-
-    The cells' sums keep twice as many digits of it.
-    """
-    spread = float((series.residuals**2 / series.counts).sum())
-    return replace(series, variance=spread / (len(series.counts) - 1), lag_one=None)

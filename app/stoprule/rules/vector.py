@@ -34,7 +34,7 @@ class VectorRule(SamplingRule[M]):
         cells, d = pool.cells, self.goal.width
         if len(cells.counts) <= d:
             return Assessment(cells.means, hold=too_few(pool.n, max(d + 1, self.grid.first_stop)))
-        steady = self.goal.sampling == "steady_state"
+        steady = not pool.independent
         if steady or (scatter := pool.scatter()) is None:
             covariance = covariance_of(pool, equal_edges(len(cells.counts), len(cells.counts)))
         else:
