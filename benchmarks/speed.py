@@ -1,6 +1,6 @@
 """What Stoprule costs, as ratios of things timed in turn within one run.
 
-python -m benchmarks.speed [post] [growth] [listing] [analysis] [--postgresql]
+python -m benchmarks.speed [post] [growth] [listing] [refusals] [disk] [analysis] [--postgresql]
 """
 
 import argparse
@@ -23,8 +23,10 @@ from stoprule.store import sessions
 from stoprule.store.database import Database
 from stoprule.store.keys import DEFAULT_PROJECT
 from tests.support.api import Api, ok
-from tests.support.servers import Server
+from tests.support.hostile import hostile_bodies, memory_cap
+from tests.support.servers import Server, make_key
 
+ROUNDS = 1000
 NEVER_MET = {"relative": 1e-9}
 JSON, BINARY = "application/json", "application/octet-stream"
 
@@ -68,7 +70,7 @@ def compare(ours, theirs):
 class Poster:
     """Posts batches that were encoded beforehand, with offsets, on one kept-alive connection."""
 
-    def __init__(self, send, session, size, media_type, streams=("default",), offset=0):
+    def __init__(self, send, session, size, media_type, streams=("default",), offset=0, key=None):
         batches = waits(1)(16 * size).reshape(16, size)
         bodies = [
             json.dumps({"values": batch.tolist()}).encode()
@@ -77,6 +79,8 @@ class Poster:
             for batch in batches
         ]
         self._send, self._headers = send, {"Content-Type": media_type}
+        if key:
+            self._headers["Authorization"] = f"Bearer {key}"
         self._bodies = itertools.cycle(bodies)
         self._urls = (
             f"{session}/observations?stream={stream}&offset={at}"
@@ -111,18 +115,23 @@ def by_http_client(stack, server):
 def post(stack, server, api):
     bare = stack.enter_context(BareServer(None))
     header("Batch", "Client", "Stoprule, ms", "Bare, ms", "Ratio", "Of means")
-    cases = [(100, JSON, NEVER_MET), (10_000, JSON, NEVER_MET), (100_000, BINARY, NEVER_MET)]
-    for size, media_type, precision in [*cases, (100, JSON, None)]:
+    cases = [
+        ("100 JSON", 100, JSON, NEVER_MET, None),
+        ("10,000 JSON", 10_000, JSON, NEVER_MET, None),
+        ("100,000 binary", 100_000, BINARY, NEVER_MET, None),
+        ("100 JSON, with a key", 100, JSON, NEVER_MET, make_key(server.database)),
+        ("100 JSON, monitoring", 100, JSON, None, None),
+    ]
+    for label, size, media_type, precision, key in cases:
         for client, connect in [("httpx", by_httpx), ("http.client", by_http_client)]:
             session = api.open(precision=precision)
             posters = [
-                Poster(connect(stack, target), session, size, media_type)
+                Poster(connect(stack, target), session, size, media_type, key=key)
                 for target in (server, bare)
             ]
-            seconds = in_turn(posters, 1000)
-            assert ok(api.get(session))["received"] == 1000 * size
-            label = f"{size:,} {'JSON' if media_type == JSON else 'binary'}"
-            row(label + ("" if precision else ", monitoring"), client, *compare(*seconds))
+            seconds = in_turn(posters, ROUNDS)
+            assert ok(api.get(session))["received"] == ROUNDS * size
+            row(label, client, *compare(*seconds))
 
 
 def growth(stack, server, api):
@@ -138,9 +147,9 @@ def growth(stack, server, api):
 
     header("POST of 100 values", "First, ms", "Second, ms", "Ratio", "Of means")
     small = poster(1, 10**6)
-    row("n = 10^8 against 10^6", *compare(*in_turn([poster(1, 10**8), small], 1000)))
+    row("n = 10^8 against 10^6", *compare(*in_turn([poster(1, 10**8), small], ROUNDS)))
     pair = [poster(256, 40_000), poster(1, 256 * 40_000)]
-    row("256 streams against 1", *compare(*in_turn(pair, 1000)))
+    row("256 streams against 1", *compare(*in_turn(pair, ROUNDS)))
 
 
 def listing(stack, server, api):
@@ -159,6 +168,41 @@ def listing(stack, server, api):
     medians = [statistics.median(seconds) for seconds in in_turn(calls, 30)]
     for query, median in zip(queries, medians, strict=True):
         row(query or "no filter", f"{median * 1e3:.1f}", f"{median / medians[0]:.1f}")
+
+
+def refusals(stack, server, api):
+    """Each body goes to a server that may allocate only 256 MiB more. Linux only."""
+    url = f"{api.open()}/observations"
+    header("Body, gzipped", "Sent, kB", "Status", "Slowest of 3, ms")
+    with memory_cap(server.pid, 256 << 20):
+        for case in hostile_bodies():
+
+            def refuse(case=case):
+                reply = api.post(url, content=case.body, headers=case.headers)
+                assert reply.status_code == case.status, reply.text
+
+            (seconds,) = in_turn([refuse], 3)
+            size = f"{len(case.body) / 1000:,.0f}"
+            row(case.name, size, str(case.status), f"{max(seconds) * 1e3:.0f}")
+
+
+def disk(stack, server, api):
+    query = "SELECT pg_database_size(current_database())"
+    if server.database.startswith("sqlite"):
+        query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+    database = stack.enter_context(Database(server.database))
+
+    def size():
+        return database.read(lambda connection: connection.exec_driver_sql(query).scalar())
+
+    header("Session", "Observations", "kB each")
+    median = {"type": "quantile", "p": 0.5}
+    cases = [("Mean", "mean", 10**4, 20), ("Mean", "mean", 10**6, 10), ("Median", median, 10**6, 2)]
+    for label, estimand, n, count in cases:
+        before = size()
+        for seed in range(count):
+            api.feed(api.open(estimand=estimand, precision=NEVER_MET), waits(seed)(n))
+        row(label, f"{n:,}", f"{(size() - before) / count / 1000:,.0f}")
 
 
 def analysis():
@@ -208,7 +252,7 @@ def analysis():
 
 
 def main():
-    served = {"post": post, "growth": growth, "listing": listing}
+    served = {part.__name__: part for part in (post, growth, listing, refusals, disk)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[*served, "analysis"])
     parser.add_argument("--postgresql", action="store_true", help="in place of SQLite")

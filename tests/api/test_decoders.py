@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from stoprule import InvalidBatch
@@ -17,9 +17,9 @@ from stoprule.api.batches import binary_rows, format_of, text_rows
 from stoprule.api.bodies import gunzip
 from stoprule.api.models import Placement
 from stoprule.api.problems import Refusal
-from tests.support.fuzzing import examples
+from tests.support.fuzzing import fuzzing
 
-fuzz = settings(max_examples=examples(150), derandomize=True, deadline=None, database=None)
+fuzz = fuzzing(150)
 
 numbers = st.floats(allow_nan=False, allow_infinity=False) | st.integers(-(10**25), 10**25)
 tables = st.integers(1, 3).flatmap(

@@ -2,33 +2,17 @@
 
 import gzip
 import sys
-from contextlib import contextmanager
 
 import numpy as np
-import psutil
 import pytest
 
 from stoprule import limits
 from stoprule.store import queries
 from tests.support.api import Api, ok, problem
-from tests.support.hostile import hostile_bodies
-from tests.support.tools import missing
+from tests.support.hostile import hostile_bodies, memory_cap
 
 
-@contextmanager
-def memory_cap(pid, spare):
-    """Lets the process allocate only so many more bytes."""
-    if sys.platform != "linux":
-        missing("Linux's prlimit")
-    process = psutil.Process(pid)
-    before = process.rlimit(psutil.RLIMIT_DATA)
-    process.rlimit(psutil.RLIMIT_DATA, (process.memory_info().data + spare, before[1]))
-    try:
-        yield
-    finally:
-        process.rlimit(psutil.RLIMIT_DATA, before)
-
-
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux caps a running process")
 def test_hostile_bodies_are_refused_under_a_memory_cap(server):
     with Api(server.url) as api:
         session = api.open()

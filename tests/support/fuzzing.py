@@ -2,7 +2,15 @@
 
 import os
 
+from hypothesis import HealthCheck, settings
 
-def examples(usual):
-    """With STOPRULE_FUZZ=20, twenty times as many."""
-    return usual * int(os.environ.get("STOPRULE_FUZZ", "1"))
+
+def fuzzing(examples):
+    """Seeded settings for Hypothesis. With STOPRULE_FUZZ=20, twenty times the examples."""
+    return settings(
+        max_examples=examples * int(os.environ.get("STOPRULE_FUZZ", "1")),
+        derandomize=True,
+        deadline=None,
+        database=None,
+        suppress_health_check=list(HealthCheck),
+    )

@@ -1,7 +1,10 @@
 """Bodies that are small to send and would be costly to take, with the refusal that each gets."""
 
 import gzip
+from contextlib import contextmanager
 from typing import NamedTuple
+
+import psutil
 
 MEBIBYTE = 1 << 20
 
@@ -30,3 +33,15 @@ def hostile_bodies():
         packed("30 million JSON values", b"[", b"0,", 60, *large, "values"),
         packed("30 million lines", b"", b"0\n", 60, *large, "values", media_type="text/plain"),
     ]
+
+
+@contextmanager
+def memory_cap(pid, spare):
+    """Lets the process allocate only so many more bytes."""
+    process = psutil.Process(pid)
+    before = process.rlimit(psutil.RLIMIT_DATA)
+    process.rlimit(psutil.RLIMIT_DATA, (process.memory_info().data + spare, before[1]))
+    try:
+        yield
+    finally:
+        process.rlimit(psutil.RLIMIT_DATA, before)
