@@ -70,7 +70,8 @@ class Profile:
 
     def departs(self, part: Measured, share: float, errors: float = SURE) -> Mask:
         """Where the taper or bend is real and exceeds this share of the slope."""
-        return (part.beyond(errors) > 0) & (abs(part.value) > share * abs(self.rise))
+        large: Mask = abs(part.value) > share * abs(self.rise)
+        return large & (part.beyond(errors) > 0)
 
 
 class Slope:

@@ -12,6 +12,7 @@ import numpy as np
 from stoprule.stats.types import Array
 
 MARKS = np.array([-1.5, -0.5, 0.5, 1.5])
+_CUBIC = np.array([-1, 9, 9, -1]) / 16
 _ROUNDING = 4 * float(np.finfo(np.float64).eps)
 
 
@@ -109,4 +110,5 @@ class Differences(Stencil):
 
 def at_centre(readings: Array) -> Array:
     """The cubic through readings at the four marks (the last index), at the centre."""
-    return readings @ (np.array([-1, 9, 9, -1]) / 16)
+    centre: Array = readings @ _CUBIC
+    return centre

@@ -59,7 +59,7 @@ class Model:
 
     @property
     def unfit(self) -> Mask:
-        """The axes on which the line is too rough or h too crooked to trust more than the bracket."""
+        """The axes on which the line is too rough, or h too crooked, for all but the bracket."""
         straight = (self.taper >= -0.4) & (self.taper <= 1) & (self.bend <= 0.8)
         return ~(straight & (self.roughness <= SHARP))
 
