@@ -40,7 +40,8 @@ def test_more_confidence_takes_a_longer_run():
         Controller(precision={"absolute": 0.1, "confidence": level}).update(VALUES).n
         for level in (0.8, 0.95, 0.999)
     ]
-    assert stops == pytest.approx([16_400, 38_400, 108_300], rel=0.35)
+    waste = np.array(stops) / [16_400, 38_400, 108_300]  # z² σ² / 0.1²
+    assert ((waste > 0.8) & (waste < 1.5)).all()
 
 
 def test_the_automatic_warm_up_removes_a_transient():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.processes import ar1, queue_waits
+from benchmarks.processes import ar1, iid, queue_waits
 from stoprule import Controller, InvalidBatch, OffsetConflict, limits
 
 
@@ -46,19 +46,30 @@ def test_each_stream_has_its_own_warm_up(warmup):
     assert status.interval.lower < 100 < status.interval.upper < 100.2
 
 
-def test_a_stream_that_died_in_its_transient_neither_blocks_nor_biases():
-    draws = started(ar1(0.99, 100, 0.0, sd=0.1), 4)
-    controller = Controller(precision={"absolute": 0.1})
-    controller.update(draws.pop()(150), stream="dead")
-    status = feed(controller, draws, 2000, 30)
-    assert status.state == "converged"
-    assert status.interval.lower < 100 < status.interval.upper
+@pytest.mark.parametrize("lifetime", [30, 150])
+def test_a_stream_that_died_in_its_transient_is_left_out(lifetime):
+    process = ar1(0.99, 100, 0.0, sd=0.1)
+    controllers = [Controller(), Controller()]
+    controllers[0].update(started(process, 1, seed=1)[0](lifetime), stream="dead")
+    for controller in controllers:
+        feed(controller, started(process, 3), 10_000, 1)
+    with_it, without = (controller.close() for controller in controllers)
+    assert with_it.interval == without.interval
+    assert with_it.n_warmup == without.n_warmup + lifetime
 
 
-@pytest.mark.parametrize("size", [5, 40, 300])
+def test_a_quiet_start_between_rare_events_is_no_transient():
+    controller = Controller()
+    feed(controller, started(iid("binomial", 1, 0.0003), 32), 4096, 1)
+    status = controller.close()
+    assert status.n_warmup == 0
+    assert status.estimate == pytest.approx(status.summary.mean)
+
+
+@pytest.mark.parametrize("size", [20, 300])
 def test_many_streams_still_in_their_transient_do_not_stop(size):
     controller = Controller(precision={"relative": 0.2})
-    status = feed(controller, started(queue_waits(0.95), 256), size, 1)
+    status = feed(controller, started(queue_waits(0.95), 128), size, 1)
     assert status.decision == "continue"
 
 

@@ -1,10 +1,11 @@
 """Several targets over named columns."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
-from stoprule import Controller
+from stoprule import Controller, InvalidBatch
 
 NOISE = 10 + np.random.default_rng(0).standard_normal(50_000)
 LOOSE = {"relative": 0.01}
@@ -54,6 +55,15 @@ def test_the_blocker_is_the_target_with_farthest_to_go():
     status = two_targets({"relative": 0.002}, {"relative": 0.001}).update(rows)
     assert status.blocker == "b"
     assert status.n_remaining == status.targets[1].n_remaining > status.targets[0].n_remaining
+
+
+def test_named_columns_are_matched_by_name():
+    frame = pd.DataFrame({"b": [1.0, 3.0], "note": ["x", "y"], "a": [10, 30]})
+    for values in (frame, frame.to_records()):
+        status = two_targets(None, None).update(values)
+        assert [target.estimate for target in status.targets] == [20, 2]
+    with pytest.raises(InvalidBatch, match=r"lacks the spec's columns \['a'\]"):
+        two_targets(None, None).update(frame[["b", "note"]])
 
 
 def test_one_target_can_be_tightened():

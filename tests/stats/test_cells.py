@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stoprule.stats.cells import CELLS, CellPath, join
+from stoprule.stats.cells import CELLS, CellPath, concatenate, evened
 from stoprule.stats.grid import COARSE, INDEPENDENT, STEADY, Grid
 from stoprule.stats.moments import Moments
 
@@ -50,7 +50,7 @@ def test_scatter_holds_the_products_at_lags_zero_and_one():
 
 def test_joined_paths_keep_their_means_in_few_cells():
     parts = np.split(ROWS, [10, 5000, 200_000])
-    cells = join([path_of(part).cells() for part in parts])
+    cells = evened(concatenate([path_of(part).cells() for part in parts]))
     assert cells.n == len(ROWS)
     assert len(cells.counts) <= 2 * CELLS
     assert cells.means == pytest.approx(ROWS.mean(axis=0), rel=1e-12)

@@ -10,6 +10,17 @@ from stoprule.errors import InvalidBatch
 from stoprule.stats.types import Array
 
 
+def in_order(values: Any, columns: list[str] | None) -> Any:
+    """A data frame or record array that has these columns, as rows of them; else the values."""
+    records = getattr(getattr(values, "dtype", None), "names", None)
+    names = records or getattr(values, "columns", None)
+    if not columns or names is None or not any(column in names for column in columns):
+        return values
+    if missing := [column for column in columns if column not in names]:
+        raise InvalidBatch(f"values lacks the spec's columns {missing}; it has {list(names)}.")
+    return np.column_stack([np.asarray(values[column]) for column in columns])
+
+
 def as_array(values: Any) -> Array:
     """Numbers, or equal rows of numbers, as a contiguous float64 array."""
     if isinstance(values, np.ma.MaskedArray):

@@ -4,7 +4,7 @@ from numbers import Integral
 from typing import Any
 
 from stoprule.control.archive import Archive, Changes
-from stoprule.control.batch import as_array
+from stoprule.control.batch import as_array, in_order
 from stoprule.control.driver import Driver
 from stoprule.control.kept import Kept
 from stoprule.control.report import build_status
@@ -60,7 +60,7 @@ class Engine:
         for key, count in (("offset", offset), ("iteration", iteration)):
             if count is not None and (not isinstance(count, Integral) or count < 0):
                 raise InvalidBatch(f"{key}: must be a whole number, 0 or more.")
-        array = as_array(values)
+        array = as_array(in_order(values, self.spec.columns))
         source = self._streams.get(stream)
         duplicate = source.has_seen(array, offset)
         if not duplicate and self._state == "running":
@@ -78,6 +78,11 @@ class Engine:
         status = self.status()
         status.duplicate, status.next_offset = duplicate, source.received
         return status
+
+    def defer(self) -> None:
+        """Evaluate only at `close` or the budget: for a finished run whose history nobody reads."""
+        if isinstance(self._driver, Sampler):
+            self._driver.defer()
 
     def close(self) -> Status:
         """End a running session, evaluating all that it received."""

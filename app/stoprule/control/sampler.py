@@ -29,6 +29,7 @@ class Sampler:
 
     def __init__(self, spec: Spec, state: State, streams: Streams, kept: Kept) -> None:
         self._spec, self._state, self._streams, self._kept = spec, state, streams, kept
+        self._deferred = False
         self._plans = spec.plans
         self._rules = self._anchored(state.get("first"))
         self._grids = {rule.grid for rule in self._rules}
@@ -78,13 +79,21 @@ class Sampler:
         if len(rows):
             self._absorb(stream, rows)
 
+    def defer(self) -> None:
+        """Pass over every checkpoint but the spec's own bounds."""
+        self._deferred, self._state["due"] = True, 0
+
     def glances(self, received: int) -> bool:
+        if self._deferred:
+            return False
         if received < self._first_stop:
             return True
         monitoring = not any(rule.goal.precision.stops for rule in self._rules)
         return monitoring and self._streams.count == 1 and not self._kept_columns
 
     def checkpoint_after(self, n: int) -> int:
+        if self._deferred:
+            return self._bound(n)
         return min(max(grid.after(n) for grid in self._grids), self._bound(n))
 
     def assess(self, n: int) -> list[Assessment]:
@@ -130,8 +139,8 @@ class Sampler:
 
     def _bound(self, n: int) -> int:
         """The spec's least and greatest run are checkpoints too."""
-        bounds = (self._spec.min_observations, self._spec.max_observations or 0)
-        return min((bound for bound in bounds if bound > n), default=1 << 62)
+        least, most = self._spec.min_observations, self._spec.max_observations or 0
+        return least if n < least else most if n < most else 1 << 62
 
     def _runs(self, target: int) -> list[Run]:
         column = self._plans[target].columns[0]

@@ -10,7 +10,7 @@ from stoprule.control.choices import AnyEstimand, AnyMethod
 from stoprule.control.explain import explain
 from stoprule.control.plan import Plan, find_columns
 from stoprule.errors import InvalidSpec
-from stoprule.problem.fields import Count, Model, Name, Sampling, Text
+from stoprule.problem.fields import Budget, Count, Model, Name, Sampling, Text
 from stoprule.problem.goal import Goal
 from stoprule.problem.means import Mean
 from stoprule.problem.precision import Precision
@@ -20,7 +20,6 @@ from stoprule.rules.registry import find_rule
 __all__ = ["Reopen", "Spec", "Target", "explain", "parse_reopen", "parse_spec"]
 
 Names = Annotated[list[Name], Field(min_length=1, max_length=limits.MAX_COLUMNS)]
-Budget = Annotated[Count, Field(ge=1)]
 
 
 class Target(Model):

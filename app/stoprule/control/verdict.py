@@ -64,6 +64,8 @@ def judge(assessment: Assessment, precision: Precision, n: int, least: int) -> V
     if hold is not None:
         verdict.met, verdict.final = False, hold.final
         verdict.reason, verdict.message = hold.reason, hold.message
+        if hold.reason == "too_few_observations" and assessment.n_warmup:
+            verdict.message += f" Another {assessment.n_warmup:,} are warm-up."
         known = hold.needed is not None and (needed is not None or verdict.half_width is None)
         needed = max(hold.needed or 0, needed or 0) if known and precision.stops else None
     elif verdict.met and n < least:

@@ -96,4 +96,5 @@ def refuse(bad: NDArray[np.bool_], values: Array, complaint: str) -> None:
     """Raise InvalidBatch for the first of a column's `values` that is `bad`."""
     if bad.any():
         index = int(bad.argmax())
-        raise InvalidBatch(f"values[{index}] holds {values[index]:g}: {complaint}.")
+        shown = repr(float(values[index])).removesuffix(".0")
+        raise InvalidBatch(f"values[{index}] holds {shown}: {complaint}.")

@@ -30,9 +30,11 @@ def storable(text: str) -> str:
 Sampling = Literal["steady_state", "independent", "regenerative"]
 Number = Annotated[float, Field(strict=True, ge=-limits.MAX_MAGNITUDE, le=limits.MAX_MAGNITUDE)]
 Positive = Annotated[float, Field(strict=True, gt=0, le=limits.MAX_MAGNITUDE)]
-Count = Annotated[
-    int, Field(strict=True, ge=0, le=limits.MAX_OBSERVATIONS), BeforeValidator(_whole)
-]
+_Whole = Annotated[int, Field(strict=True, le=limits.MAX_OBSERVATIONS)]
+# Bounds come before the validator, or they do not reach the JSON Schema.
+Count = Annotated[_Whole, Field(ge=0), BeforeValidator(_whole)]
+Budget = Annotated[_Whole, Field(ge=1), BeforeValidator(_whole)]
+SampleSize = Annotated[_Whole, Field(ge=2), BeforeValidator(_whole)]
 Text = Annotated[str, Field(max_length=limits.MAX_NAME_LENGTH), AfterValidator(storable)]
 Name = Annotated[
     str, Field(min_length=1, max_length=limits.MAX_NAME_LENGTH), AfterValidator(storable)

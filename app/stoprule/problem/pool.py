@@ -8,7 +8,7 @@ from stoprule.problem.assessment import NOT_SETTLED, Assessment, Hold
 from stoprule.problem.evidence import Evidence, Run
 from stoprule.problem.goal import Goal
 from stoprule.problem.streams import disagreement, without_twins
-from stoprule.stats.cells import Cells, join
+from stoprule.stats.cells import Cells, concatenate, evened
 from stoprule.stats.series import Series
 from stoprule.stats.types import Array
 from stoprule.stats.warmup import LEAST, transient
@@ -127,13 +127,13 @@ def pool_of(evidence: Evidence, goal: Goal) -> Pool | None:
     spans, settled = spans_of(runs, goal)
     if not spans:
         return None
-    cells = join([span.cells for span in spans])
-    n = cells.n
-    pool = Pool(spans, cells, n, evidence.n - n, goal.sampling != "steady_state", warnings=warnings)
-    if not settled:
-        pool.hold = NOT_SETTLED
-    elif len(spans) > 1:
-        pool.hold = disagreement({span.run.name: span.cells for span in spans}, cells, goal)
+    cells, hold = spans[0].cells, None if settled else NOT_SETTLED
+    if len(spans) > 1:
+        whole = concatenate([span.cells for span in spans])
+        cells = evened(whole)
+        hold = hold or disagreement({span.run.name: span.cells for span in spans}, whole, goal)
+    independent = goal.sampling != "steady_state"
+    pool = Pool(spans, cells, cells.n, evidence.n - cells.n, independent, hold, warnings)
     for run in runs:
         if (period := run.opening.period()) is not None:
             warnings[REPEATED] = (

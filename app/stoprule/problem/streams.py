@@ -6,10 +6,9 @@ from scipy import special
 from stoprule.problem.assessment import Hold
 from stoprule.problem.evidence import Run
 from stoprule.problem.goal import Goal
-from stoprule.stats.cells import Cells, cell_width, join
+from stoprule.stats.cells import Cells, cell_width, evened
 from stoprule.stats.opening import is_telling
 from stoprule.stats.series import Series
-from stoprule.stats.types import Array
 from stoprule.stats.variance import initial_sequence, skewness
 
 _CHANCE = 1e-4  # of blocking streams that agree, at one checkpoint
@@ -36,14 +35,14 @@ def without_twins(runs: list[Run]) -> tuple[list[Run], dict[str, str]]:
 def _are_twins(one: Run, other: Run) -> bool:
     common = min(len(one.opening.values), len(other.opening.values))
     opening = one.opening.values[:common]
-    if not common or (opening != other.opening.values[:common]).any():
+    if not common or opening.tobytes() != other.opening.values[:common].tobytes():
         return False
     # A shared start may be no more than shared initial conditions: the rest must match too.
     width = cell_width(max(one.path.n, other.path.n))
     shared = min(one.path.n, other.path.n) // width
     paths = [run.path.cells().regrouped(width) for run in (one, other)]
     scale = np.maximum(paths[0].scale, paths[1].scale)
-    first, second = (path.rebased(path.shift, scale).sums[:, :shared] for path in paths)
+    first, second = (path.sums[:, :shared] * (path.scale / scale)[:, None] for path in paths)
     same = np.allclose(first, second, rtol=0, atol=1e-9 * width)
     return same and (is_telling(opening) or is_telling(first.sum(axis=0).round(6)))
 
@@ -52,19 +51,18 @@ def disagreement(streams: dict[str, Cells], whole: Cells, goal: Goal) -> Hold | 
     """A hold if, in any column, the streams' means are farther apart than chance allows.
 
     It is a one-way analysis of variance, with σ² estimated within the streams. Streams too short
-    for their mean to be near normal are not tested.
+    for their mean to be near normal are not tested. `whole` is their cells, concatenated.
     """
-    parts = [cells.rebased(whole.shift, whole.scale) for cells in streams.values()]
-    sizes = np.array([float(part.n) for part in parts])
-    means = np.array([part.sums.sum(axis=1) for part in parts]) / sizes[:, None]
-    within = join([_centred(part, mean) for part, mean in zip(parts, means, strict=True)])
-    freedom = len(within.counts) - len(parts) * len(within.counts) / whole.n
+    lengths = [len(cells.counts) for cells in streams.values()]
+    sizes = np.array([float(cells.n) for cells in streams.values()])
+    means = np.add.reduceat(whole.sums, np.cumsum([0, *lengths[:-1]]), axis=1).T / sizes[:, None]
+    within = evened(whole.moved(np.ones(1), -np.repeat(means.T, lengths, axis=1)))
+    freedom = len(within.counts) * (1 - len(streams) / whole.n)
     if freedom < _LEAST:
         return None
-    for column, residuals in enumerate(within.sums * (within.scale / whole.scale)[:, None]):
+    for column, residuals in enumerate(within.sums):
         series = Series(whole.n, within.counts, residuals, 1.0, None)
-        single = float(within.squares[column].sum()) / (whole.n - len(parts))
-        single *= float(within.scale[column] / whole.scale[column]) ** 2
+        single = float(within.squares[column].sum()) / (whole.n - len(streams))
         variance, lags, memory = single, 1, 1.0
         if goal.sampling == "steady_state" and single > 0:
             variance, lags, covariances = initial_sequence(series)
@@ -87,8 +85,3 @@ def disagreement(streams: dict[str, Cells], whole: Cells, goal: Goal) -> Hold | 
                 "different models, or be stuck in different states.",
             )
     return None
-
-
-def _centred(cells: Cells, mean: Array) -> Cells:
-    moved = cells.rebased(cells.shift + mean * cells.scale, cells.scale)
-    return Cells(cells.n, cells.counts, moved.sums, moved.squares, cells.shift, cells.scale)

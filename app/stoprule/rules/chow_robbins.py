@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from stoprule.problem.assessment import NO_VARIATION, Assessment, too_few
-from stoprule.problem.fields import Count, Number
+from stoprule.problem.fields import Number, SampleSize
 from stoprule.problem.means import Mean
 from stoprule.rules.base import Method
 from stoprule.rules.smooth import SmoothRule
@@ -17,7 +17,7 @@ from stoprule.stats.series import Series
 class Guarded(Method):
     """Glynn and Whitt's a(t), which keeps a rule from stopping on a lucky first few."""
 
-    first_stop: Annotated[Count, Field(ge=2)] = 10
+    first_stop: SampleSize = 10
     """No stop comes before this many observations past the warm-up."""
     margin: Annotated[Number, Field(ge=0)] = 0.0
     """margin / n, in the data's units, is added to the half-width in deciding whether to stop."""

@@ -10,8 +10,8 @@ from stoprule.problem.estimand import refuse
 from stoprule.problem.evidence import Evidence
 from stoprule.problem.fields import Number
 from stoprule.problem.goal import Goal
-from stoprule.problem.means import Mean
 from stoprule.problem.independence import correlation_warning
+from stoprule.problem.means import Mean
 from stoprule.problem.pool import pool_of, warming_up
 from stoprule.rules.base import Method, SamplingRule
 from stoprule.stats import bernstein

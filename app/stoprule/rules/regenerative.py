@@ -1,11 +1,9 @@
 """The regenerative method: a steady-state mean from independent cycles."""
 
-from typing import Annotated, Literal
-
-from pydantic import Field
+from typing import Literal
 
 from stoprule.problem.assessment import Assessment
-from stoprule.problem.fields import Count
+from stoprule.problem.fields import SampleSize
 from stoprule.problem.means import Mean
 from stoprule.rules.chow_robbins import Guarded, student_interval
 from stoprule.rules.smooth import SmoothRule
@@ -16,7 +14,7 @@ class Regenerative(Guarded):
     """Stop on the spread of reward − estimate × length over the cycles."""
 
     name: Literal["regenerative"] = "regenerative"
-    first_stop: Annotated[Count, Field(ge=2)] = 100
+    first_stop: SampleSize = 100
     """No stop comes before this many cycles. The long ones, which hold the variance, are rare."""
 
 

@@ -42,13 +42,13 @@ class Cells:
         sums, squares = self.sums[:, cell:], self.squares[:, cell:]
         return Cells(n, self.counts[cell:], sums, squares, self.shift, self.scale)
 
-    def rebased(self, shift: Array, scale: Array) -> "Cells":
-        """The same cells about another shift and scale."""
-        factor = (self.scale / scale)[:, None]
-        step = ((self.shift - shift) / scale)[:, None]
+    def moved(self, factor: Array, step: Array) -> "Cells":
+        """The cells of factor × z + step, either of which may differ from cell to cell."""
         sums = factor * self.sums
         squares = factor**2 * self.squares + 2 * step * sums + step**2 * self.counts
-        return Cells(self.n, self.counts, sums + step * self.counts, squares, shift, scale)
+        return Cells(
+            self.n, self.counts, sums + step * self.counts, squares, self.shift, self.scale
+        )
 
     def regrouped(self, size: float) -> "Cells":
         """Neighbours merged into cells of about `size` observations."""
@@ -64,23 +64,29 @@ class Cells:
         )
 
 
-def join(parts: list[Cells]) -> Cells:
-    """Several runs end to end, in cells of about equal size and no more than one path has."""
-    if len(parts) == 1:
-        return parts[0]
-    shift = parts[0].shift
-    reach = np.max([np.maximum(part.scale / 2, abs(part.shift - shift)) for part in parts], axis=0)
-    scale = scale_for(reach)
-    parts = [part.rebased(shift, scale) for part in parts]
-    whole = Cells(
+def concatenate(parts: list[Cells]) -> Cells:
+    """Several runs end to end, about one shift and scale, with every cell as it was."""
+    shifts = np.array([part.shift for part in parts])
+    scales = np.array([part.scale for part in parts])
+    shift = shifts[0]
+    scale = scale_for(np.maximum(scales / 2, abs(shifts - shift)).max(axis=0))
+    lengths = [len(part.counts) for part in parts]
+    return Cells(
         sum(part.n for part in parts),
         np.concatenate([part.counts for part in parts]),
         np.concatenate([part.sums for part in parts], axis=1),
         np.concatenate([part.squares for part in parts], axis=1),
         shift,
         scale,
+    ).moved(
+        np.repeat((scales / scale).T, lengths, axis=1),
+        np.repeat(((shifts - shift) / scale).T, lengths, axis=1),
     )
-    return whole.regrouped(max(whole.counts.max(), cell_width(whole.n)))
+
+
+def evened(cells: Cells) -> Cells:
+    """The same run in cells of about equal size, and no more of them than one path has."""
+    return cells.regrouped(max(cells.counts.max(), cell_width(cells.n)))
 
 
 def cell_width(n: int) -> int:
@@ -139,7 +145,7 @@ class CellPath:
         """Sums of d_t d_t' and d_t d_(t-1)', d being z less its mean; None without `products`."""
         if self._products is None:
             return None
-        z = np.column_stack([self._previous, self._tail]) / self._scale[:, None]
+        z = np.concatenate([self._previous[:, None], self._tail], axis=1) / self._scale[:, None]
         total = self._moments[0].sum(axis=1) + z[:, 1:].sum(axis=1)
         mean = total / self.n
         centre = total[:, None] * mean
@@ -149,37 +155,40 @@ class CellPath:
         return same, lagged + mean[:, None] * (z[:, -1] - mean)
 
     def _fold(self, rows: Array, width: int) -> None:
-        waiting = self._tail.shape[1]
-        data = np.empty((len(self._shift), waiting + len(rows)))
-        data[:, :waiting] = self._tail
-        np.subtract(rows.T, self._shift[:, None], out=data[:, waiting:])
-        peak = np.maximum(data.max(axis=1), -data.min(axis=1))
-        if (peak >= self._scale).any():
+        data = np.subtract(rows.T, self._shift[:, None], order="C")
+        peak = np.maximum(np.maximum.reduce(data, axis=1), -np.minimum.reduce(data, axis=1))
+        if np.count_nonzero(peak >= self._scale):
             self._widen(np.maximum(self._scale, scale_for(peak)))
+        start = self.n - self._tail.shape[1]
+        if start < self.n:
+            data = np.concatenate([self._tail, data], axis=1)
+        self.n += len(rows)
 
         block = min(width, _BLOCK)
-        blocks = data.shape[1] // block
-        start = self.n - waiting
-        self.n += len(rows)
-        self._tail = data[:, blocks * block :].copy()
-        if blocks == 0:
+        end = data.shape[1] // block * block
+        self._tail = data[:, end:].copy()
+        if end == 0:
             return
-        z = data[:, : blocks * block]
+        z = data[:, :end]
         last = z[:, -1].copy()
         z *= (1 / self._scale)[:, None]
         if self._products is not None:
             self._products = self._with_products(self._products, z, block)
         self._previous = last
-        z = z.reshape(len(z), blocks, block)
+        z = z.reshape(len(z), -1, block)
         sums, squares = np.einsum("cbi->cb", z), np.einsum("cbi,cbi->cb", z, z)
-        cell = np.arange(start, start + blocks * block, block) // width
+        if block == width:
+            cells = slice(start // width, (start + end) // width)
+            self._moments[0, :, cells], self._moments[1, :, cells] = sums, squares
+            return
+        cell = np.arange(start, start + end, block) // width
         for column in range(len(z)):
             np.add.at(self._moments[0, column], cell, sums[column])
             np.add.at(self._moments[1, column], cell, squares[column])
 
     def _with_products(self, products: Array, z: Array, block: int) -> Array:
         columns = len(z)
-        before = np.column_stack([self._previous / self._scale, z[:, :-1]])
+        before = np.concatenate([(self._previous / self._scale)[:, None], z[:, :-1]], axis=1)
         now = z.reshape(columns, -1, block)
         terms = np.empty((now.shape[1] + 1, 2, columns, columns))
         terms[0] = products

@@ -39,18 +39,19 @@ class Moments:
     def _merge(self, values: Array) -> None:
         if self.n == 0:
             self.shift = float(values[0])
-        count = len(values)
-        low, high = float(values.min()), float(values.max())
-        deviations = values - values[0]
-        centre = float(deviations.sum()) / count
-        deviations -= centre
+        count, first = len(values), float(values[0])
+        low, high = float(np.minimum.reduce(values)), float(np.maximum.reduce(values))
+        deviations = values - first
         unit = 1.0
         if high > low and not 1e-100 < high - low < 1e100:
             unit = high - low
             deviations /= unit
-        spread = unit * math.sqrt(float(np.einsum("i,i->", deviations, deviations)) / count)
+        # No value is more than √count sd from the mean, so one pass loses under five digits.
+        centre = float(np.einsum("i->", deviations)) / count
+        square = float(np.einsum("i,i->", deviations, deviations)) / count
+        spread = unit * math.sqrt(max(0.0, square - centre * centre))
 
-        step = float(values[0]) - self.shift + centre - self.offset
+        step = first - self.shift + unit * centre - self.offset
         self.n += count
         share = count / self.n
         self.offset += step * share

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from stoprule.stats.cells import Cells
+from stoprule.stats.types import Array
 
 LEAST = 64
 """Below this many observations a transient cannot be told from noise, and nothing is cut."""
@@ -33,10 +34,19 @@ def transient(cells: Cells) -> int | None:
         square = float(np.add.reduce(cells.squares[column, half:])) / late
         slack = _SLACK * math.sqrt(max(0.0, square - level * level)) + _ROUNDING * size * width
         crossing = _crossing(sums[:early].tolist(), size, level * size * width, slack)
+        if (crossing is None or crossing > 4 * size) and _starts_as_usual(sums, size, width):
+            continue
         if crossing is None:
             return None
         slowest = max(slowest, crossing)
     return 2 * slowest
+
+
+def _starts_as_usual(sums: Array, size: int, width: float) -> bool:
+    """Whether most later batches equal the first, as they do between rare events."""
+    batches = sums[: len(sums) // size * size].reshape(-1, size).sum(axis=1)
+    same = abs(batches[len(batches) // 2 :] - batches[0]) <= _ROUNDING * size * width
+    return bool(2 * np.count_nonzero(same) >= len(same))
 
 
 def _crossing(sums: list[float], size: int, level: float, slack: float) -> int | None:
