@@ -1,6 +1,6 @@
 """`stoprule analyze` against `numpy.loadtxt`, each as a whole process on the same file.
 
-python -m benchmarks.reading [--rows N] [--repeats K]
+python -m benchmarks.reading [--rows N] [--repeats K] [--cases 1 5]
 """
 
 import argparse
@@ -30,17 +30,18 @@ class Case:
 
 CASES = (
     Case("1 column, %.6f", ("%.6f",)),
-    Case("1 column, %.6f, with a precision", ("%.6f",), flags=("--relative", "1e-6")),
+    Case("The same, with a precision met early", ("%.6f",), flags=("--relative", "5%")),
+    Case("The same, with a precision never met", ("%.6f",), flags=("--relative", "1e-6")),
     Case("1 column, %.18e", ("%.18e",)),
     Case("4 columns, commas", ("%d", "%.6f", "%.6f", "%.6f"), ",", ("--column", "3")),
-    Case("4 columns, spaces", ("%9d", "%12.6f", "%12.6f", "%12.6f"), " ", ("--column", "3")),
     Case(
-        "4 columns, commas, against usecols",
+        "The same, against `usecols`",
         ("%d", "%.6f", "%.6f", "%.6f"),
         ",",
         ("--column", "3"),
         "usecols=2",
     ),
+    Case("4 columns, spaces", ("%9d", "%12.6f", "%12.6f", "%12.6f"), " ", ("--column", "3")),
 )
 
 
@@ -65,9 +66,10 @@ def write(path: Path, case: Case, rows: int) -> None:
 
 def measure(*arguments: str) -> Cost:
     start = time.perf_counter()
-    with subprocess.Popen(
-        [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
-    ) as process:
+    # With bytecode kept, as it is for an installed package.
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, *arguments], env=env, text=True, **pipes) as process:
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -90,6 +92,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10_000_000)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--cases", type=int, nargs="+", default=range(1, len(CASES) + 1))
     args = parser.parse_args()
     print(f"{args.rows:,} rows; medians of {args.repeats}, in turns; memory also at a tenth\n")
     print(
@@ -98,7 +101,7 @@ def main() -> None:
     print("|---|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "run.txt")
-        for case in CASES:
+        for case in (CASES[number - 1] for number in args.cases):
             write(path, case, args.rows // 10)
             small = analyze(path, case)
             write(path, case, args.rows)

@@ -10,28 +10,39 @@ from stoprule.control.spec import Spec, parse_reopen
 from stoprule.errors import InvalidSpec
 
 
+class _Deferring(Engine):
+    """While `deferred` it passes its checkpoints by, as only the end's interval is wanted."""
+
+    deferred = False
+
+    def _evaluate(self, n: int) -> None:
+        if not self.deferred:
+            super()._evaluate(n)
+
+
 class Analysis:
     def __init__(self, spec: Spec) -> None:
-        self._engine = Engine(spec)
-        self._deciding = any(plan.rule.goal.precision.stops for plan in spec.plans)
+        self._engine = _Deferring(spec)
+        self.deciding = any(plan.rule.goal.precision.stops for plan in spec.plans)
         self._decision: Json | None = None
-        if not self._deciding:
+        if not self.deciding:
             self._monitor()
 
     def add(self, values: NDArray[np.float64], stream: str) -> bool:
         status = self._engine.update(values, stream)
         if status.state != "running":
-            if self._deciding:
+            if self.deciding:
                 self._decision = status.model_dump(mode="json")
             self._monitor()
         return True
 
     def finish(self, reader_warnings: list[Json]) -> Json:
         """The rule's status with the whole input's count and summary, or else the whole's own."""
-        if self._deciding:
+        if self.deciding:
             forecast = {"n_remaining": self._engine.status().n_remaining}
             self._decision = self._engine.close().model_dump(mode="json") | forecast
             self._monitor()
+        self._engine.deferred = False
         status = whole = self._engine.close().model_dump(mode="json")
         if self._decision:
             status = self._decision
@@ -45,9 +56,9 @@ class Analysis:
 
     def _monitor(self) -> None:
         """Go on with no precision and no budget."""
+        self.deciding, self._engine.deferred = False, True
         try:
             self._engine.reopen(parse_reopen({"precision": {}, "max_observations": None}))
         except InvalidSpec as error:
             most = limits.MAX_KEPT_OBSERVATIONS
             raise Failure(f"This estimand takes fewer than {most:,} rows.") from error
-        self._deciding = False

@@ -26,7 +26,7 @@ from stoprule.tables.sources import file_chunks
 
 LEAST_CHUNK = 1 << 15
 LONGEST_TURN = 1 << 13
-TURNS_AHEAD = 16  # a file gets ahead of the others by at most 1/16 of what each has given
+TURNS_AHEAD = 8  # a file gets ahead of the others by at most 1/8 of what each has given
 
 
 @click.command("analyze", cls=Sectioned)
@@ -99,7 +99,8 @@ def _in_turns(blocks: Iterator[Rows]) -> Iterator[Rows]:
 
 def _read_in_turn(inputs: list[Input], analysis: Analysis) -> None:
     """Files advance together, as runs on equally fast machines would have."""
-    active = {i: _in_turns(i.blocks) if len(inputs) > 1 else i.blocks for i in inputs}
+    order_matters = len(inputs) > 1 and analysis.deciding
+    active = {i: _in_turns(i.blocks) if order_matters else i.blocks for i in inputs}
     while active:
         for source, batches in list(active.items()):
             with failing(StopruleError, source=source.name):

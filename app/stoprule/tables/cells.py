@@ -85,7 +85,7 @@ def find_cells(data: bytes, shape: Shape) -> Cells | None:
         if len(edges) != rows * width + 1:
             return None
         before, after = edges[:-1].reshape(rows, width), edges[1:].reshape(rows, width)
-        full = width == 1 or line_end[after[:, -1]].all()
+        full = line_end[edges[::width]].all()
     return Cells(text, before, after, quoted) if full else None
 
 

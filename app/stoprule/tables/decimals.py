@@ -14,6 +14,7 @@ from stoprule.tables.cells import Column
 
 MAX_PLACES = 17
 
+_BLANK = np.uint8(ord(" "))
 _POWERS = np.array([float(10**power) for power in range(23)])
 _EXPONENT = re.compile(rb"[eEdD][+-]?\d{1,3}$")
 
@@ -50,7 +51,7 @@ def _figures(column: Column, mark: str) -> tuple[NDArray[np.float64], NDArray[np
     for place in range(min(int(lengths.max()), MAX_PLACES), 0, -1):
         byte = column.place(place)
         if place > shortest:
-            byte = (byte ^ ord(" ")) * (lengths >= place) ^ ord(" ")
+            byte = (byte ^ _BLANK) * (lengths >= place) ^ _BLANK  # blanks before a short cell
         figure = byte - ord("0")
         digit = figure < 10
         if digit.all():
