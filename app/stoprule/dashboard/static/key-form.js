@@ -11,8 +11,8 @@ export function keyPage(problem, changed) {
     changed();
   };
   return h("form", { class: "card lone", onsubmit },
-    h("h1", { tabindex: -1 }, "This server needs an API key"),
-    storedKey() && h("p", { class: "error", role: "alert" }, problem.message),
+    h("h1", { tabindex: -1 }, storedKey() ? "The key was refused" : "This server needs an API key"),
+    storedKey() ? h("p", { class: "error", role: "alert" }, withCode(problem.message)) : hint(),
     fields(),
     h("div", { class: "buttons" },
       h("button", { class: "primary" }, "Use key"),
@@ -22,7 +22,7 @@ export function keyPage(problem, changed) {
 export function openKeyDialog(changed) {
   const dialog = openDialog({
     title: "API key",
-    body: fields(),
+    body: [hint(), fields()],
     action: "Use key",
     extra: forgetButton(() => {
       dialog.close();
@@ -35,11 +35,17 @@ export function openKeyDialog(changed) {
   });
 }
 
+function hint() {
+  const text = "A key shows the sessions of its project. `stoprule keys create` makes one.";
+  return h("p", { class: "muted" }, withCode(text));
+}
+
+function withCode(text) {
+  return text.split("`").map((part, index) => (index % 2 ? h("code", null, part) : part));
+}
+
 function fields() {
   return [
-    h("p", { class: "muted" },
-      "A key shows the sessions of its project. ",
-      h("code", null, "stoprule keys create"), " makes one."),
     h("label", { class: "field" }, "Key",
       h("input", {
         name: "key",
