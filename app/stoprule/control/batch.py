@@ -9,6 +9,8 @@ from stoprule import limits
 from stoprule.errors import InvalidBatch
 from stoprule.stats.types import Array
 
+_PIECE = 1 << 16  # values that stay in the cache from one pass to the next
+
 
 def in_order(values: Any, columns: list[str] | None) -> Any:
     """A data frame or record array that has these columns, as rows of them; else the values."""
@@ -34,7 +36,9 @@ def as_array(values: Any) -> Array:
         raise InvalidBatch("values must be numbers or rows of numbers, with no deeper nesting.")
     array = np.ascontiguousarray(array, dtype=np.float64)
     limit = limits.MAX_MAGNITUDE
-    if array.size and not (array.min() >= -limit and array.max() <= limit):
+    flat = array.reshape(-1)
+    pieces = (flat[start : start + _PIECE] for start in range(0, len(flat), _PIECE))
+    if not all(piece.min() >= -limit and piece.max() <= limit for piece in pieces):
         place = np.argwhere(~(abs(array) <= limit))[0]
         raise InvalidBatch(
             f"values{''.join(f'[{index}]' for index in place)} is {array[tuple(place)]:g}: "

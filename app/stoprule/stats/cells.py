@@ -12,6 +12,7 @@ CELLS = 256
 """A long path has from CELLS to 2 * CELLS - 1 full cells; a short one has a cell a row."""
 
 _BLOCK = 256
+_ONES = np.ones(_BLOCK)
 _SLICE = 1 << 15  # rows folded at once, so that every pass over them stays in the cache
 
 
@@ -92,6 +93,13 @@ def evened(cells: Cells) -> Cells:
 def cell_width(n: int) -> int:
     """The observations in each full cell of a path of n."""
     return 1 << max(0, n.bit_length() - CELLS.bit_length())
+
+
+def _block_sums(z: Array) -> tuple[Array, Array]:
+    """The sums of z and z² along the last axis: by BLAS, unless the blocks are too short to pay."""
+    if z.shape[-1] < 64:
+        return np.einsum("cbi->cb", z), np.einsum("cbi,cbi->cb", z, z)
+    return np.vecdot(z, _ONES[: z.shape[-1]]), np.vecdot(z, z)
 
 
 class CellPath:
@@ -176,7 +184,7 @@ class CellPath:
             self._products = self._with_products(self._products, z, block)
         self._previous = last
         z = z.reshape(len(z), -1, block)
-        sums, squares = np.einsum("cbi->cb", z), np.einsum("cbi,cbi->cb", z, z)
+        sums, squares = _block_sums(z)
         if block == width:
             cells = slice(start // width, (start + end) // width)
             self._moments[0, :, cells], self._moments[1, :, cells] = sums, squares

@@ -7,7 +7,8 @@ import numpy as np
 
 from stoprule.stats.types import Array
 
-_SLICE = 1 << 15
+_SLICE = 10_000  # stays in the cache, and is the most that BLAS takes on one thread
+_ONES = np.ones(_SLICE)
 
 
 @dataclass(slots=True)
@@ -46,9 +47,9 @@ class Moments:
         if high > low and not 1e-100 < high - low < 1e100:
             unit = high - low
             deviations /= unit
-        # No value is more than √count sd from the mean, so one pass loses under five digits.
-        centre = float(np.einsum("i->", deviations)) / count
-        square = float(np.einsum("i,i->", deviations, deviations)) / count
+        # No value is more than √count sd from the mean, so one pass loses at most four digits.
+        centre = float(deviations.dot(_ONES[:count])) / count
+        square = float(deviations.dot(deviations)) / count
         spread = unit * math.sqrt(max(0.0, square - centre * centre))
 
         step = first - self.shift + unit * centre - self.offset
