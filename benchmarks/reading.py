@@ -35,7 +35,7 @@ CASES = (
     Case("1 column, %.18e", ("%.18e",)),
     Case("4 columns, commas", ("%d", "%.6f", "%.6f", "%.6f"), ",", ("--column", "3")),
     Case(
-        "The same, against `usecols`",
+        "4 columns, commas, against `usecols`",
         ("%d", "%.6f", "%.6f", "%.6f"),
         ",",
         ("--column", "3"),

@@ -10,19 +10,9 @@ from stoprule.control.spec import Spec, parse_reopen
 from stoprule.errors import InvalidSpec
 
 
-class _Deferring(Engine):
-    """While `deferred` it passes its checkpoints by, as only the end's interval is wanted."""
-
-    deferred = False
-
-    def _evaluate(self, n: int) -> None:
-        if not self.deferred:
-            super()._evaluate(n)
-
-
 class Analysis:
     def __init__(self, spec: Spec) -> None:
-        self._engine = _Deferring(spec)
+        self._engine = Engine(spec)
         self.deciding = any(plan.rule.goal.precision.stops for plan in spec.plans)
         self._decision: Json | None = None
         if not self.deciding:
@@ -42,7 +32,6 @@ class Analysis:
             forecast = {"n_remaining": self._engine.status().n_remaining}
             self._decision = self._engine.close().model_dump(mode="json") | forecast
             self._monitor()
-        self._engine.deferred = False
         status = whole = self._engine.close().model_dump(mode="json")
         if self._decision:
             status = self._decision
@@ -56,9 +45,10 @@ class Analysis:
 
     def _monitor(self) -> None:
         """Go on with no precision and no budget."""
-        self.deciding, self._engine.deferred = False, True
         try:
             self._engine.reopen(parse_reopen({"precision": {}, "max_observations": None}))
         except InvalidSpec as error:
             most = limits.MAX_KEPT_OBSERVATIONS
             raise Failure(f"This estimand takes fewer than {most:,} rows.") from error
+        self._engine.defer()
+        self.deciding = False
