@@ -56,12 +56,10 @@ def overflow(level, precision):
     return _case(f"M/M/1, chance above {level}", MM1, estimand, chance, precision, variance)
 
 
-def trials(chance, precision, sampling="independent", **rest):
-    name, process = f"{sampling} Bernoulli({chance:g})", processes.iid("binomial", 1, chance)
-    variance = chance * (1 - chance)
-    return _case(
-        name, process, "probability", chance, precision, variance, sampling=sampling, **rest
-    )
+def trials(chance, precision):
+    """Independent trials, sent as one run. `benchmarks.trials` has them as replications."""
+    name, process = f"steady_state Bernoulli({chance:g})", processes.iid("binomial", 1, chance)
+    return _case(name, process, "probability", chance, precision, chance * (1 - chance))
 
 
 def sampled(name, law, p, precision, sampling="independent", **rest):
@@ -113,8 +111,6 @@ BATTERY = [
     waits(0.9, 0.3),
     waits(0.9, 0.05, tight=True),
     waits(0.99, 0.15),
-    trials(0.02, 0.5),
-    trials(0.02, 0.1, tight=True),
 ]
 
 _JUMP = {"max_observations": 100_000}
@@ -145,9 +141,7 @@ FURTHER = [
     overflow(35, {"absolute": 0.005}),
     _case("0/1 chain, 0.001", processes.switching(0.001), "probability", 0.5, 0.3, 249.75),
     _case("outages of 200 in 20,000", _outages, "probability", 0.01, {"absolute": 0.02}),
-    trials(0.002, 0.5, "steady_state"),
-    trials(0.5, {"absolute": 0.1}),
-    trials(0.001, {"absolute": 0.002}),
+    trials(0.02, 0.5),
     sampled("1 or 2, at the jump", _COIN, 0.5, 0.05, **_JUMP),
     sampled("1 or 2, at the jump", _COIN, 0.5, 0.05, "steady_state", **_JUMP),
     quantile("two clusters, by the gap", _two_clusters, 0.495, 10.99, 0.05, sampling="independent"),

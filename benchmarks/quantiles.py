@@ -6,16 +6,14 @@ import numpy as np
 from scipy import stats
 
 from benchmarks import quantile_cases as cases
+from benchmarks import trials
 from benchmarks.study import arguments, generator, report
 from stoprule.stats import bernstein, critical
-from stoprule.stats.batch_quantiles import area_of_quantiles, spread_of_quantiles
+from stoprule.stats.batch_quantiles import Areas, Spread
 from stoprule.stats.order import rank_of
 
 BATCHES, THEIR_RUNS = 32, 2500
-ESTIMATORS = {
-    "sts_area": (area_of_quantiles, BATCHES),
-    "batch_quantiles": (spread_of_quantiles, BATCHES - 1),
-}
+ESTIMATORS = {"sts_area": Areas, "batch_quantiles": Spread}
 # Alexopoulos and others (2020), Table 1. By p and log2 of the batch size, for each estimator:
 # the mean of σ̂², its standard deviation, and the coverage.
 TABLE_1 = {
@@ -40,10 +38,12 @@ HORIZON = 100_000
 def fixed_run(values, p):
     """For each estimator, σ̂² and whether the paper's interval holds the truth."""
     n = len(values)
-    error = abs(np.partition(values, rank_of(n, p) - 1)[rank_of(n, p) - 1] - cases.mm1_quantile(p))
-    for estimator, freedom in ESTIMATORS.values():
-        _, sigma = estimator(values.reshape(BATCHES, -1), p)
-        yield sigma**2, error <= critical.student(0.95, freedom) * sigma / math.sqrt(n)
+    estimate = np.partition(values, rank_of(n, p) - 1)[rank_of(n, p) - 1]
+    for estimator in ESTIMATORS.values():
+        terms = estimator.of(values.reshape(BATCHES, -1), p)
+        sigma = terms.sigma(estimate)
+        half_width = critical.student(0.95, terms.freedom) * sigma / math.sqrt(n)
+        yield sigma**2, abs(estimate - cases.mm1_quantile(p)) <= half_width
 
 
 def table_1(options):
@@ -93,6 +93,7 @@ PARTS = {
     "battery": lambda options: report(cases.BATTERY, options),
     "further": lambda options: report(cases.FURTHER, options),
     "named": lambda options: report(cases.NAMED, options),
+    "trials": trials.table,
     "table1": table_1,
     "sequences": sequences,
 }

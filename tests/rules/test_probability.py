@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from benchmarks import quantile_cases as cases
+from benchmarks import trials
 from benchmarks.processes import switching
 from benchmarks.study import covers, run_to_stop
 from stoprule import Controller, InvalidBatch, InvalidSpec
@@ -61,6 +62,17 @@ def test_trials_with_no_events_stop_once_the_bound_meets_an_absolute_target():
     assert (status.state, status.n) == ("converged", 183)  # the least n with 0.98^n <= 0.025
 
 
+@pytest.mark.parametrize("precision", [{"relative": 0.5}, {"absolute": 0.04}])
+def test_the_exact_coverage_is_computed_for_the_stop_that_is_made(precision):
+    outcomes = (np.random.default_rng(0).random(2000) < 0.1).astype(float)
+    controller = Controller(estimand="probability", sampling="independent", precision=precision)
+    interval, stops = controller.update(outcomes).interval, trials.Stops(precision)
+    *earlier, last = (stops(outcomes[: check.n].sum(), check.n) for check in controller.history())
+    assert not any(earlier)
+    assert last == pytest.approx((interval.lower, interval.upper))
+    assert 0.945 < trials.exact(0.1, stops)[0] < 0.98
+
+
 def test_a_quiet_run_stops_only_when_it_is_long_and_says_what_it_assumes():
     controller = Controller(estimand="probability", precision={"absolute": 0.05})
     status = controller.update(np.zeros(500_000))
@@ -93,7 +105,7 @@ def test_the_chance_of_a_long_wait():
     assert 0.6 < status.n / case.oracle < 3
 
 
-@pytest.mark.parametrize("sampling", ["independent"])
+@both_samplings
 def test_streams_with_a_rare_event_or_none_all_count(sampling):
     outcomes = (np.random.default_rng(0).random((12, 2048)) < 0.0006).astype(float)
     controller = Controller(estimand="probability", sampling=sampling)
@@ -104,9 +116,10 @@ def test_streams_with_a_rare_event_or_none_all_count(sampling):
     assert status.n_warmup < 0.05 * status.n
 
 
-def test_a_chain_declared_independent_draws_a_warning():
+def test_a_chain_declared_independent_is_treated_as_one_run():
     status = closed(switching(0.05)(np.random.default_rng(0))(500), sampling="independent")
     assert "correlated_observations" in {warning.code for warning in status.warnings}
+    assert status.diagnostics["effective_n"] < 100
 
 
 def test_an_outcome_that_is_not_0_or_1_is_refused_whole():

@@ -61,11 +61,11 @@ def test_no_guess_changes_an_order_statistic(kind, guess):
     ordered, cells = np.sort(values), values.reshape(12, -1)
     sample = Sample(Reader(values), np.full(12, N // 12), guess)
     for rank in (N // 2, 1, N, 4200, 4201, 5990):
-        split = sample.split(rank)
-        assert split.value == ordered[rank - 1]
-        assert split.below.tolist() == (cells < split.value).sum(axis=1).tolist()
-        assert split.at_most.tolist() == (cells <= split.value).sum(axis=1).tolist()
-        assert split.ties == (values == split.value).sum() - 1
+        value = ordered[rank - 1]
+        assert sample.value(rank) == value
+        assert sample.below(rank).tolist() == (cells < value).sum(axis=1).tolist()
+        assert sample.above(rank).tolist() == (cells > value).sum(axis=1).tolist()
+        assert sample.ties(rank) == (values == value).sum() - 1
 
 
 @pytest.mark.usefixtures("little_room")

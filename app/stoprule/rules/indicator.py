@@ -1,16 +1,24 @@
 """How much a correlated run of zeros and ones is worth, by the steady-state rule for a mean."""
 
+import math
 from dataclasses import dataclass
 
 from stoprule.problem.assessment import Hold
+from stoprule.problem.independence import correlation_warning
 from stoprule.problem.pool import Pool
 from stoprule.rules.auto_steady import steady_interval
 from stoprule.stats import critical
 from stoprule.stats.series import Series
 from stoprule.stats.types import Array
 
+FIRST_STOP = 2048
+"""The first checkpoint at which `steady_interval` may allow a stop."""
+
 LEAST_EVENTS = 20
 """Independent events' worth of the rarer outcome: fewer do not show how events cluster."""
+
+_ALLOWANCE = 0.5
+"""The share of a mean's widening that is kept: a binomial interval leans with the skew already."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +33,7 @@ class Worth:
 def worth_of(hits: Array, pool: Pool, confidence: float) -> Worth | None:
     """From the number of ones in each of the pool's cells. None if only one outcome was seen.
 
-    A binomial interval on n × `each` trials is as wide as the mean's, allowances included.
+    A binomial interval on n × `each` trials is about as wide as the mean's.
     """
     n, counts = pool.n, pool.cells.counts
     share = float(hits.sum()) / n
@@ -37,8 +45,16 @@ def worth_of(hits: Array, pool: Pool, confidence: float) -> Worth | None:
     mean = steady_interval(series, confidence)
     if not mean.half_width:
         return Worth(1 / n, mean.hold, 1.0)
-    each = spread / n * (critical.normal(confidence) / mean.half_width) ** 2
-    return Worth(each, mean.hold, mean.inflation)
+    inflation = 1 + _ALLOWANCE * (mean.inflation - 1)
+    half_width = mean.half_width / mean.inflation * inflation
+    return Worth(spread / n * (critical.normal(confidence) / half_width) ** 2, mean.hold, inflation)
+
+
+def dependence(pool: Pool) -> tuple[dict[str, str], bool]:
+    """For data declared independent: any warning, and whether to treat them as one run instead."""
+    series = pool.series(pool.cells.scale)
+    warnings = correlation_warning(series)
+    return warnings, bool(warnings) and (series.lag_one or 0) > 0
 
 
 def too_few_events(n: int, events: float) -> Hold | None:
@@ -50,3 +66,8 @@ def too_few_events(n: int, events: float) -> Hold | None:
         f"{events:.2g} independent times, of at least {LEAST_EVENTS}."
     )
     return Hold("too_few_events", message, n * LEAST_EVENTS / events if events else None)
+
+
+def longest(holds: list[Hold | None]) -> Hold | None:
+    """The hold that will last longest. One with no forecast may never lift."""
+    return max(filter(None, holds), key=lambda hold: hold.needed or math.inf, default=None)

@@ -14,7 +14,7 @@ from stoprule.problem.pool import Pool, pool_of, warming_up
 from stoprule.rules.base import M, SamplingRule
 from stoprule.stats import critical, grid
 from stoprule.stats.binomial import quantile_ranks
-from stoprule.stats.order import IN_MEMORY, Sample, Split, rank_of
+from stoprule.stats.order import IN_MEMORY, Sample, rank_of
 from stoprule.stats.types import Array, State
 
 _STEADY = grid.Grid(marks=grid.COARSE, first_stop=grid.STEADY.first_stop)
@@ -71,9 +71,11 @@ class QuantileRule(SamplingRule[M]):
         sizes = pool.cells.counts.astype(np.int64)
         return Sample(lambda: observations(pool), sizes, memory.get("range"))
 
-    def rank_interval(self, sample: Sample, split: Split, worth: float = 1.0) -> Assessment:
+    def rank_interval(self, sample: Sample, worth: float = 1.0) -> Assessment:
         """The interval between two order statistics, each observation counting as `worth`."""
-        n, p, estimate, confidence = sample.n, self.p, split.value, self.goal.confidence
+        n, p, confidence = sample.n, self.p, self.goal.confidence
+        rank = rank_of(n, p)
+        estimate, ties = sample.value(rank), sample.ties(rank)
         tolerance = self.goal.precision.tolerance(abs(estimate))
         counted = worth if tolerance is None else worth / _stopping_allowance(n, p)
         first, last = quantile_ranks(n, p, confidence, counted)
@@ -86,7 +88,7 @@ class QuantileRule(SamplingRule[M]):
         half_width = max(estimate - lower, upper - estimate)
         assessment = Assessment(estimate, half_width, (lower, upper))
         assessment.diagnostics["effective_n"] = n * worth
-        if tolerance is not None and half_width > tolerance and 2 * split.ties >= last - first:
+        if tolerance is not None and half_width > tolerance and 2 * ties >= last - first:
             assessment.hold = AT_A_JUMP
         return assessment
 

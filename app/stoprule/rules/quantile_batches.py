@@ -1,8 +1,6 @@
 """`sts_area` and `batch_quantiles` for a steady-state quantile (Alexopoulos and others, 2020)."""
 
 import math
-from abc import abstractmethod
-from collections.abc import Iterable
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -14,11 +12,11 @@ from stoprule.rules.ordered import QuantileRule, observations
 from stoprule.rules.quantile_steady import woodruff_interval
 from stoprule.rules.sts_area import StsArea
 from stoprule.stats import critical
-from stoprule.stats.batch_quantiles import area_of_quantiles, spread_of_quantiles
+from stoprule.stats.batch_quantiles import Areas, Spread
 from stoprule.stats.batches import equal_edges
 from stoprule.stats.hitting import Statistic, reported, sequential
 from stoprule.stats.order import rank_of, recut
-from stoprule.stats.types import Array, State
+from stoprule.stats.types import State
 
 _AT_AN_ATOM = (
     "Many observations equal the estimate, and this method needs a density there. "
@@ -47,24 +45,24 @@ class BatchedQuantileRule(QuantileRule[B]):
     guarantee = "Coverage tends to the confidence as the precision goes to zero."
 
     statistic: ClassVar[Statistic]
-
-    @abstractmethod
-    def deviation(self, batches: Iterable[Array]) -> tuple[Array, float, int]:
-        """The batches' quantiles, σ̂, and its degrees of freedom at a fixed run length."""
+    estimator: ClassVar[type[Spread | Areas]]
 
     def assess_pool(self, pool: Pool, memory: State) -> Assessment:
         n, p, batches, goal = pool.n, self.p, self.parameters.batches, self.goal
+        rank = rank_of(n, p)
         # In a shorter run each batch's quantile is only its least or greatest value.
         least = batches / min(p, 1 - p)
         hold = too_short(n, max(least, self.parameters.least_run(goal.precision)))
         if n < least:
-            return Assessment(self.sample_of(pool, memory).value(rank_of(n, p)), hold=hold)
+            return Assessment(self.sample_of(pool, memory).value(rank), hold=hold)
         sizes = np.diff(equal_edges(n, batches))
-        quantiles, sigma, freedom = self.deviation(recut(observations(pool), sizes))
+        terms = self.estimator.of(recut(observations(pool), sizes), p)
         # The whole sample's quantile lies between those of its batches.
-        sample = self.sample_of(pool, {"range": (float(quantiles.min()), float(quantiles.max()))})
-        split = sample.split(rank_of(n, p))
-        if not sigma or split.ties > math.sqrt(n * p * (1 - p)):
+        between = float(terms.quantiles.min()), float(terms.quantiles.max())
+        sample = self.sample_of(pool, {"range": between})
+        estimate = sample.value(rank)
+        sigma = terms.sigma(estimate)
+        if not sigma or sample.ties(rank) > math.sqrt(n * p * (1 - p)):
             assessment = woodruff_interval(self, pool, sample)
             assessment.hold = hold or assessment.hold
             assessment.warnings["quantile_at_atom"] = _AT_AN_ATOM
@@ -73,11 +71,11 @@ class BatchedQuantileRule(QuantileRule[B]):
         if goal.precision.stops:
             value = sequential(self.statistic, batches, goal.confidence, self.grid.marks)
         else:
-            value = critical.student(goal.confidence, freedom)
+            value = critical.student(goal.confidence, terms.freedom)
         error = sigma / math.sqrt(n)
         return Assessment(
-            split.value,
-            reported(value * error, goal.precision.tolerance(abs(split.value))),
+            estimate,
+            reported(value * error, goal.precision.tolerance(abs(estimate))),
             standard_error=error,
             hold=hold,
             diagnostics={"batches": batches, "critical_value": value},
@@ -88,15 +86,11 @@ class BatchQuantilesRule(BatchedQuantileRule[BatchQuantiles]):
     method = BatchQuantiles
     source = "Alexopoulos and others (2020), (40), with Dong and Glynn's critical values"
     statistic = "batch_means"
-
-    def deviation(self, batches: Iterable[Array]) -> tuple[Array, float, int]:
-        return *spread_of_quantiles(batches, self.p), self.parameters.batches - 1
+    estimator = Spread
 
 
 class QuantileAreaRule(BatchedQuantileRule[StsArea]):
     method = StsArea
     source = "Alexopoulos and others (2020), (41), with Dong and Glynn's critical values"
     statistic = "area"
-
-    def deviation(self, batches: Iterable[Array]) -> tuple[Array, float, int]:
-        return *area_of_quantiles(batches, self.p), self.parameters.batches
+    estimator = Areas

@@ -1,11 +1,11 @@
 """`auto` for a quantile of independent observations."""
 
 from stoprule.problem.assessment import Assessment
-from stoprule.problem.independence import correlation_warning
 from stoprule.problem.pool import Pool
 from stoprule.rules.base import Auto
+from stoprule.rules.indicator import dependence
 from stoprule.rules.ordered import QuantileRule
-from stoprule.stats.order import rank_of
+from stoprule.rules.quantile_steady import woodruff_interval
 from stoprule.stats.types import State
 
 
@@ -18,6 +18,9 @@ class IndependentQuantile(QuantileRule[Auto]):
 
     def assess_pool(self, pool: Pool, memory: State) -> Assessment:
         sample = self.sample_of(pool, memory)
-        assessment = self.rank_interval(sample, sample.split(rank_of(pool.n, self.p)))
-        assessment.warnings |= correlation_warning(pool.series(pool.cells.scale))
+        warnings, one_run = dependence(pool)
+        assessment = (
+            woodruff_interval(self, pool, sample) if one_run else self.rank_interval(sample)
+        )
+        assessment.warnings |= warnings
         return assessment

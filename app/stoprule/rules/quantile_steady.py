@@ -7,8 +7,9 @@ import numpy as np
 from stoprule.problem.assessment import NO_VARIATION, Assessment
 from stoprule.problem.pool import Pool
 from stoprule.rules.base import Auto
-from stoprule.rules.indicator import too_few_events, worth_of
+from stoprule.rules.indicator import FIRST_STOP, longest, too_few_events, worth_of
 from stoprule.rules.ordered import QuantileRule
+from stoprule.stats.grid import COARSE, Grid
 from stoprule.stats.order import Sample, rank_of
 from stoprule.stats.types import State
 
@@ -20,27 +21,27 @@ def woodruff_interval(rule: QuantileRule[Any], pool: Pool, sample: Sample) -> As
     the longer memory decides. One far rarer than p calls for need not have shown its own.
     """
     n, p, confidence = pool.n, rule.p, rule.goal.confidence
-    split = sample.split(rank_of(n, p))
-    sides = [(split.below, p), (sample.sizes - split.at_most, 1 - p)]
-    if not split.ties and 0 < split.below.sum() < n - 1:
-        del sides[1]  # it is the first one's complement, but for one observation
+    rank = rank_of(n, p)
+    sides = [(sample.below, p), (sample.above, 1 - p)]
+    if 1 < rank < n and not sample.ties(rank):  # each is the other's complement, but for one value
+        del sides[p < 0.5]
+    counted = [(side(rank), allowed) for side, allowed in sides]
     seen = [
         (int(hits.sum()) / (n * allowed), worth)
-        for hits, allowed in sides
+        for hits, allowed in counted
         if (worth := worth_of(hits.astype(np.float64), pool, confidence))
     ]
     if not seen:
-        return Assessment(split.value, hold=NO_VARIATION)
+        return Assessment(sample.value(rank), hold=NO_VARIATION)
     least = min((worth for _, worth in seen), key=lambda worth: worth.each)
     holds = [worth.hold for fullness, worth in seen if fullness > 0.5]
     if not holds and all(worth.hold for _, worth in seen):
         holds = [least.hold]
     holds.append(too_few_events(n, n * least.each * min(p, 1 - p)))
 
-    assessment = rule.rank_interval(sample, split, least.each)
+    assessment = rule.rank_interval(sample, least.each)
     assessment.inflation = least.inflation
-    if standing := [hold for hold in holds if hold]:
-        assessment.hold = max(standing, key=lambda hold: hold.needed or 0)
+    assessment.hold = longest(holds) or assessment.hold
     return assessment
 
 
@@ -50,6 +51,10 @@ class SteadyQuantile(QuantileRule[Auto]):
     assumption = "A run that settles to a steady state, with no component slower than the run."
     guarantee = "Measured coverage at the stop, loose precisions included; exact in the limit."
     source = "Woodruff's interval, on Stoprule's rule for the mean of an indicator"
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(marks=COARSE, first_stop=FIRST_STOP)
 
     def assess_pool(self, pool: Pool, memory: State) -> Assessment:
         return woodruff_interval(self, pool, self.sample_of(pool, memory))

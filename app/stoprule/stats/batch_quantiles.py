@@ -1,11 +1,12 @@
 """Estimates of a sample quantile's variance parameter from batches, read one at a time.
 
-The equations are those of Alexopoulos and others (2020). Each function returns the batches'
-quantiles, and σ̂ in place of its square, which could overflow.
+The equations are those of Alexopoulos and others (2020).
 """
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import scipy
@@ -14,18 +15,48 @@ from stoprule.stats.order import prefix_ranks, rank_of
 from stoprule.stats.types import Array
 
 
-def spread_of_quantiles(batches: Iterable[Array], p: float) -> tuple[Array, float]:
-    """σ̂² is the batch size times the sample variance of the batches' quantiles: (39)."""
-    sizes, quantiles = np.array([(len(batch), _quantile(batch, p)) for batch in batches]).T
-    gaps = quantiles - quantiles[0]
-    gaps -= (gaps * (sizes / sizes.sum())).sum()
-    return quantiles, math.hypot(*(gaps * np.sqrt(sizes / (len(sizes) - 1))))
+@dataclass(frozen=True, slots=True)
+class Spread:
+    """The batches' quantiles and sizes."""
+
+    quantiles: Array
+    sizes: Array
+
+    @classmethod
+    def of(cls, batches: Iterable[Array], p: float) -> Self:
+        return cls(*np.array([(_quantile(batch, p), len(batch)) for batch in batches]).T)
+
+    @property
+    def freedom(self) -> int:
+        return len(self.quantiles) - 1
+
+    def sigma(self, estimate: float) -> float:
+        """The root of m Σ (q_j - estimate)² / (b - 1), the estimate being the whole sample's.
+
+        Equation (39) is printed about the mean of the q_j, but this is what gives their Table 1.
+        It is larger by the bias of a short batch's quantile, and the same in the limit.
+        """
+        return math.hypot(*((self.quantiles - estimate) * np.sqrt(self.sizes / self.freedom)))
 
 
-def area_of_quantiles(batches: Iterable[Array], p: float) -> tuple[Array, float]:
-    """σ̂² is the mean of the batches' squared areas, with the constant weight: (26)."""
-    quantiles, areas = np.array([_area(batch, p) for batch in batches]).T
-    return quantiles, math.hypot(*areas) / math.sqrt(len(areas))
+@dataclass(frozen=True, slots=True)
+class Areas:
+    """The batches' quantiles and their signed areas, with the constant weight."""
+
+    quantiles: Array
+    areas: Array
+
+    @classmethod
+    def of(cls, batches: Iterable[Array], p: float) -> Self:
+        return cls(*np.array([_area(batch, p) for batch in batches]).T)
+
+    @property
+    def freedom(self) -> int:
+        return len(self.quantiles)
+
+    def sigma(self, estimate: float) -> float:
+        """The root of the mean squared area, (26), which needs no centre."""
+        return math.hypot(*self.areas) / math.sqrt(self.freedom)
 
 
 def prefix_quantiles(values: Array, p: float) -> Array:

@@ -1,6 +1,7 @@
 """Exact binomial intervals, which also take the fractional counts of a correlated run."""
 
 from bisect import bisect_left
+from functools import lru_cache
 
 from scipy import special
 
@@ -14,6 +15,7 @@ def clopper_pearson(share: float, n: float, confidence: float) -> tuple[float, f
     return lower, upper
 
 
+@lru_cache(maxsize=2048)
 def quantile_ranks(n: int, p: float, confidence: float, worth: float = 1.0) -> tuple[int, int]:
     """The ranks of the order statistics that hold the p-quantile between them, ties or no ties.
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ IN_MEMORY = 1 << 20
 """A sample up to this size is held whole. Of a larger one, at most a tenth or this many are."""
 
 _PILOT = 1 << 18
+_ALL_INSIDE = np.array([[0], [0], [1], [1]])
 _JUST_UNDER_ONE = 1 - 2.0**-50  # so that 100 × 0.07 has rank 7, though in floats it exceeds 7
 
 
@@ -45,20 +47,6 @@ def recut(pieces: Iterable[Array], sizes: Counts) -> Iterator[Array]:
 
 
 @dataclass(frozen=True, slots=True)
-class Split:
-    """An order statistic, and how many values of each cell are below it and at most it."""
-
-    value: float
-    below: Counts
-    at_most: Counts
-
-    @property
-    def ties(self) -> int:
-        """How many other values equal it."""
-        return int((self.at_most - self.below).sum()) - 1
-
-
-@dataclass(frozen=True, slots=True)
 class _Window:
     """What one pass learnt about a range. Its ends are only counted, so an atom takes no room."""
 
@@ -67,6 +55,17 @@ class _Window:
     counts: Counts  # (4, cells): below low, at most low, below high, at most high
     inside: Array  # the values strictly between in order of arrival, or a share if too many
     ordered: Array
+    totals: list[int]  # of the counts, over the cells
+
+    @classmethod
+    def of(cls, low: float, high: float, counts: Counts, inside: Array) -> Self:
+        return cls(low, high, counts, inside, np.sort(inside), counts.sum(axis=1).tolist())
+
+    def count(self, chosen: NDArray[np.bool_]) -> Counts:
+        """How many of these values of `inside` lie in each cell."""
+        counts = chosen.nonzero()[0].searchsorted((self.counts[2] - self.counts[1]).cumsum())
+        counts[1:] -= counts[:-1].copy()
+        return counts
 
 
 class Sample:
@@ -93,7 +92,7 @@ class Sample:
         floor, ceiling = -math.inf, math.inf  # it lies strictly between them
         while True:
             low, high, ordered = self._window.low, self._window.high, self._window.ordered
-            below, to_low, below_high, to_high = self._window.counts.sum(axis=1).tolist()
+            below, to_low, below_high, to_high = self._window.totals
             if rank <= below:
                 ceiling = low
                 low, high = floor, ceiling
@@ -116,20 +115,28 @@ class Sample:
             del ordered, self._window  # two windows would double the memory
             self._window = self._scan(low, high)
 
-    def split(self, rank: int) -> Split:
-        """The value at this place, with each cell's counts on either side of it."""
-        value = self.value(rank)
-        window = self._window
-        if value == window.low:
-            return Split(value, window.counts[0], window.counts[1])
-        if value == window.high:
-            return Split(value, window.counts[2], window.counts[3])
-        ends = np.cumsum(window.counts[2] - window.counts[1])
-        below, at_most = (
-            window.counts[1] + np.diff(np.flatnonzero(side).searchsorted(ends), prepend=0)
-            for side in (window.inside < value, window.inside <= value)
-        )
-        return Split(value, below, at_most)
+    def ties(self, rank: int) -> int:
+        """How many other values equal the one at this place."""
+        value, window = self.value(rank), self._window
+        below, to_low, below_high, to_high = window.totals
+        if value in (window.low, window.high):
+            return (to_low - below if value == window.low else to_high - below_high) - 1
+        ordered = window.ordered
+        return int(ordered.searchsorted(value, "right") - ordered.searchsorted(value)) - 1
+
+    def below(self, rank: int) -> Counts:
+        """How many values of each cell are less than the one at this place."""
+        value, window = self.value(rank), self._window
+        if value in (window.low, window.high):
+            return window.counts[0 if value == window.low else 2].copy()
+        return np.add(window.counts[1], window.count(window.inside < value))
+
+    def above(self, rank: int) -> Counts:
+        """How many values of each cell are greater than the one at this place."""
+        value, window = self.value(rank), self._window
+        if value in (window.low, window.high):
+            return np.subtract(self.sizes, window.counts[1 if value == window.low else 3])
+        return np.add(self.sizes - window.counts[2], window.count(window.inside > value))
 
     def _survey(self) -> _Window:
         """The window without ends, which needs no comparison."""
@@ -138,8 +145,8 @@ class Sample:
         else:
             stride = (self.n // min(_PILOT, self._room // 2)) | 1
             inside = np.concatenate([piece[::stride].copy() for piece in self._read()])
-        counts = np.outer([0, 0, 1, 1], self.sizes)
-        return _Window(-math.inf, math.inf, counts, inside, np.sort(inside))
+        counts = _ALL_INSIDE * self.sizes
+        return _Window.of(-math.inf, math.inf, counts, inside)
 
     def _scan(self, low: float, high: float) -> _Window:
         counts = np.empty((4, len(self.sizes)), dtype=np.int64)
@@ -160,4 +167,4 @@ class Sample:
                 held, stride = sum(map(len, kept)), 3 * stride
         inside = np.concatenate(kept)
         del kept
-        return _Window(low, high, counts, inside, np.sort(inside))
+        return _Window.of(low, high, counts, inside)
