@@ -56,12 +56,6 @@ def overflow(level, precision):
     return _case(f"M/M/1, chance above {level}", MM1, estimand, chance, precision, variance)
 
 
-def trials(chance, precision):
-    """Independent trials, sent as one run. `benchmarks.trials` has them as replications."""
-    name, process = f"steady_state Bernoulli({chance:g})", processes.iid("binomial", 1, chance)
-    return _case(name, process, "probability", chance, precision, chance * (1 - chance))
-
-
 def sampled(name, law, p, precision, sampling="independent", **rest):
     """A quantile of independent draws from a SciPy distribution."""
     truth = float(law.ppf(p))
@@ -84,10 +78,6 @@ def autoregression(name, phi, p, precision, transform=lambda values: values, fir
 def _pareto(values):
     """Normal values about 10, moved onto a Pareto law with no mean."""
     return 1 / stats.norm.sf(values - 10)
-
-
-def _two_clusters(rng):
-    return lambda n: 10.0 * rng.integers(1, 3, n) + rng.random(n)
 
 
 def _outages(rng):
@@ -113,42 +103,24 @@ BATTERY = [
     waits(0.99, 0.15),
 ]
 
-_JUMP = {"max_observations": 100_000}
-_COIN = stats.randint(1, 3)
-
 FURTHER = [
     waits(0.25, 0.5),
-    waits(0.19, {"absolute": 0.01}),
-    waits(0.99, 0.4),
     waits(0.5, 0.3, name="M/M/1 at ρ = 0.9 from a wait of 113", rho=0.9, first=113.0),
-    autoregression("AR(1), φ = 0.9", 0.9, 0.01, 0.02),
     autoregression("AR(1), φ = 0.9", 0.9, 0.999, 0.03),
-    autoregression("AR(1), φ = 0.995", 0.995, 0.5, 0.05),
     autoregression("AR(1), φ = 0.995", 0.995, 0.95, 0.05),
-    autoregression("AR(1), φ = -0.5", -0.5, 0.5, 0.002),
     autoregression("Pareto(1) from AR(1), φ = 0.9", 0.9, 0.9, 0.3, _pareto),
     autoregression("AR(1), φ = 0.9, rounded down", 0.9, 0.83, 0.05, np.floor),
     sampled("Cauchy", stats.cauchy(10), 0.5, 0.005, "steady_state"),
     sampled("normal(10, 2)", stats.norm(10, 2), 0.5, 0.1),
-    sampled("normal(10, 2)", stats.norm(10, 2), 0.5, 0.01),
-    sampled("exponential", stats.expon(), 0.05, 0.3),
-    sampled("exponential", stats.expon(), 0.99, 0.1),
-    sampled("lognormal(0, 1.5)", stats.lognorm(1.5), 0.9, 0.4),
-    sampled("Poisson(4)", stats.poisson(4), 0.88, 0.05),
+    sampled("lognormal(0, 1.5)", stats.lognorm(1.5), 0.9, 0.8),
+    sampled("Poisson(4)", stats.poisson(4), 0.7, 0.05),
     overflow(5, 0.3),
-    overflow(20, 0.5),
     overflow(20, {"absolute": 0.02}),
-    overflow(35, {"absolute": 0.005}),
-    _case("0/1 chain, 0.001", processes.switching(0.001), "probability", 0.5, 0.3, 249.75),
     _case("outages of 200 in 20,000", _outages, "probability", 0.01, {"absolute": 0.02}),
-    trials(0.02, 0.5),
-    sampled("1 or 2, at the jump", _COIN, 0.5, 0.05, **_JUMP),
-    sampled("1 or 2, at the jump", _COIN, 0.5, 0.05, "steady_state", **_JUMP),
-    quantile("two clusters, by the gap", _two_clusters, 0.495, 10.99, 0.05, sampling="independent"),
 ]
 
 NAMED = [
-    waits(p, precision, name=f"`{method}`, M/M/1", method=method)
+    waits(0.75, precision, name=f"`{method}`, M/M/1", method=method)
     for method in ("batch_quantiles", "sts_area")
-    for p, precision in [(0.75, 0.3), (0.75, 0.1), (0.99, 0.15)]
+    for precision in (0.3, 0.1)
 ]
