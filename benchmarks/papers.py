@@ -65,9 +65,8 @@ def function(expression, sampling="independent"):
     return {"estimand": estimand, "columns": ["a", "b"], "sampling": sampling}
 
 
-def vector(sampling, width=3):
-    columns = [f"x{column}" for column in range(width)]
-    return {"estimand": "mean_vector", "columns": columns, "sampling": sampling}
+def vector(sampling):
+    return {"estimand": "mean_vector", "columns": ["x", "y", "z"], "sampling": sampling}
 
 
 RATIO = {"estimand": "ratio", "sampling": "independent"}
@@ -83,7 +82,6 @@ PROBLEMS = {
     "3 correlated AR(1)": (mixed([0.9, 0.7, 0.3]), vector("steady_state"), [1, 2, 3]),
     "3 exponentials": (side_by_side(*[EXPONENTIAL] * 3), vector("independent"), [1] * 3),
     "3 M/M/1 waits": (side_by_side(*[WAITS] * 3), vector("steady_state"), [4] * 3),
-    "12 AR(1)": (side_by_side(*[processes.ar1(0.9, 1)] * 12), vector("steady_state", 12), [1] * 12),
 }
 NAMED = [
     ("regenerative", "M/M/1 waits by cycle", "relative", 0.03),
@@ -105,7 +103,6 @@ AUTO = [
     ("auto", "3 exponentials", "absolute", 0.25),
     ("auto", "3 correlated AR(1)", "absolute", 0.15),
     ("auto", "3 M/M/1 waits", "absolute", 1.0),
-    ("auto", "12 AR(1)", "absolute", 0.5),
     ("auto", "ratio of skewed pairs", "relative", 0.03),
     ("auto", "3 correlated AR(1)", "absolute", 0.03),
 ]

@@ -1,7 +1,8 @@
 """Runs a rule to its stop at a tenth of the cost, passing over checkpoints that cannot be it.
 
 A sum of squares never falls, so a half-width that is r times too wide at n is too wide until r × n.
-That is exact for a mean of independent rows and nearly so for other consistent estimators. The
+That count is the geometric mean of n and the rule's own forecast. The bound is exact for a mean of
+independent rows, and with some slack it serves other consistent estimators and the guards. The
 first runs of each case are replayed through a Controller, to show that it stops at the same place.
 """
 
@@ -32,11 +33,7 @@ def run_to_stop(plan, draw):
         verdict = judge(assessment, goal.precision, n, 0)
         if verdict.met:
             return n, verdict, drawn
-        ratio = 1.0
-        if verdict.risk and verdict.n_needed:
-            ratio = math.sqrt(verdict.n_needed / n)
-        elif verdict.half_width and verdict.tolerance:
-            ratio = verdict.half_width / assessment.inflation / verdict.tolerance
+        ratio = math.sqrt((verdict.n_needed or n) / n)
         slack = 1.1 if goal.sampling == "steady_state" else 1 + 2 / math.sqrt(n)
         due = rule.grid.after(max(n, int(n * min(ratio / slack, 16))))
 

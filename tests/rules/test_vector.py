@@ -137,3 +137,15 @@ def test_streams_pool_into_one_region(way):
     ratios = shape.diagonal() * 3 * n / (MIXING**2).sum(axis=1)
     assert ratios.min() > 0.6
     assert ratios.max() < 2.5
+
+
+def test_auto_allows_for_the_error_in_a_large_covariance():
+    rng = np.random.default_rng(0)
+    spec = {"estimand": "mean_vector", "columns": [f"x{at}" for at in range(32)], "warmup": 0}
+    errors = rng.standard_normal((32, 1000)) / (1 - 0.45) / np.sqrt(384)
+    covered = []
+    for _ in range(3):
+        rows = signal.lfilter([1], [1, -0.45], rng.standard_normal((384, 32)), axis=0)
+        region = Controller(**spec).update(rows).region
+        covered.append((errors * np.linalg.solve(region.shape, errors)).sum(0) <= region.radius**2)
+    assert np.mean(covered) > 0.9

@@ -15,6 +15,7 @@ from stoprule.stats import critical
 from stoprule.stats.types import Array
 
 _WINDOW = 4  # cells; about the longest memory at which the mean's guard allows a stop
+_CELLS_A_TERM = 3  # such windows make this many cells worth one independent term of a covariance
 
 
 class AutoVector(VectorRule[Auto]):
@@ -38,7 +39,10 @@ class AutoVector(VectorRule[Auto]):
         if not all(part.half_width and part.standard_error for part in parts):
             return Assessment(pool.cells.means, hold=hold or NO_VARIATION)
 
-        freedom = len(pool.cells.counts) - 1 if steady else n - 1
+        freedom: float = n - 1
+        if steady:
+            cells = len(pool.cells.counts) - 1
+            freedom = max(cells / _CELLS_A_TERM, min(cells, 2 * d))
         errors = np.array([part.standard_error for part in parts])
         widening = np.array([part.half_width for part in parts]) / errors
         widening /= critical.student(confidence, freedom)
