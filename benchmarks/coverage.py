@@ -78,11 +78,11 @@ FURTHER = [
 
 def main():
     options = arguments(__doc__)
-    results = report(BATTERY, options)
+    results = report(BATTERY, options, together=True)
     if results:
         coverages = [result.coverage for result in results]
         print(f"\nLeast coverage {min(coverages):.3f}, mean {np.mean(coverages):.3f}.\n")
-    report(FURTHER, options)
+    report(FURTHER, options, together=True)
 
 
 if __name__ == "__main__":

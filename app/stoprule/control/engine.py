@@ -175,4 +175,5 @@ class Engine:
                 half_width=verdict.half_width,
                 target_half_width=verdict.tolerance,
                 n_warmup=verdict.n_warmup,
+                reason=verdict.reason,
             )

@@ -102,6 +102,7 @@ class Check(BaseModel):
     half_width: float | None
     target_half_width: float | None
     n_warmup: int | None
+    reason: str
 
 
 class StreamStatus(BaseModel):

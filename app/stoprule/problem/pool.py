@@ -66,11 +66,14 @@ class Pool:
         unit = max(map(abs, slopes.tolist()))
         scatter = self.scatter()
         lag_one = None
-        if scatter is None:
+        if len(slopes) == 1:
             sums = cells.sums[0] if slopes[0] >= 0 else -cells.sums[0]
             total, square = float(np.add.reduce(sums)), float(np.add.reduce(cells.squares[0]))
             residuals, spread = sums - total / n * cells.counts, square - total * total / n
+            if scatter is not None and spread > _LOST * square:
+                lag_one = float(scatter[1][0, 0]) / spread
         else:
+            assert scatter is not None
             weights = slopes / unit if unit else slopes
             totals, squares = cells.sums.sum(axis=1), cells.squares.sum(axis=1)
             residuals = weights @ (cells.sums - (totals / n)[:, None] * cells.counts)

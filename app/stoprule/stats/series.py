@@ -1,6 +1,6 @@
 """A scalar process in cells, about its mean: what every variance estimator reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from stoprule.stats.types import Array
 
@@ -22,3 +22,5 @@ class Series:
     """The correlation of successive observations, where the path keeps it."""
     streams: int = 1
     """How many streams were joined end to end to make it."""
+    skew: float | None = field(default=None, init=False)
+    """Kept by `variance.skewness` once it has been asked for."""

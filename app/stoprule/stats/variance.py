@@ -41,9 +41,11 @@ def overlapping(covariances: list[float], window: int) -> float:
 
 def skewness(series: Series) -> float:
     """The skewness of the cells' sums; of single observations while each has its own cell."""
-    residuals = series.residuals
-    total = float(residuals.dot(residuals))
-    if total == 0:
-        return 0.0
-    cubes = float((residuals * residuals).dot(residuals))
-    return math.sqrt(len(residuals)) * cubes / total / math.sqrt(total)
+    if series.skew is None:
+        residuals = series.residuals
+        total, cubes = (
+            float(residuals.dot(residuals)),
+            float((residuals * residuals).dot(residuals)),
+        )
+        series.skew = math.sqrt(len(residuals)) * cubes / total / math.sqrt(total) if total else 0.0
+    return series.skew

@@ -157,6 +157,7 @@ class Check(Model):
     half_width: float | None
     target_half_width: float | None
     n_warmup: int | None
+    reason: str
 
 
 class StreamStatus(Model):
