@@ -1,6 +1,6 @@
 """What Stoprule costs, as ratios of things timed in turn within one run.
 
-python -m benchmarks.speed [post] [growth] [listing] [refusals] [disk] [analysis] [--postgresql]
+python -m benchmarks.speed [post] [growth] [refusals] [disk] [analysis] [--postgresql]
 """
 
 import argparse
@@ -11,17 +11,13 @@ import statistics
 import time
 import warnings
 from contextlib import ExitStack, closing
-from functools import partial
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from benchmarks.processes import queue_waits
 from stoprule import Controller
-from stoprule.control.spec import parse_spec
-from stoprule.store import sessions
 from stoprule.store.database import Database
-from stoprule.store.keys import DEFAULT_PROJECT
 from tests.support.api import Api, ok
 from tests.support.hostile import hostile_bodies, memory_cap
 from tests.support.servers import Server, make_key
@@ -152,24 +148,6 @@ def growth(stack, server, api):
     row("256 streams against 1", *compare(*in_turn(pair, ROUNDS)))
 
 
-def listing(stack, server, api):
-    def fill(first, connection):
-        for number in range(first, first + 1000):
-            tags = {"rho": f"0.{number % 10}", "seed": str(number)}
-            spec = parse_spec({"name": f"run-{number}", "tags": tags})
-            sessions.create(connection, DEFAULT_PROJECT, spec)
-
-    with Database(server.database) as database:
-        for first in range(0, 10_000, 1000):
-            database.write(partial(fill, first))
-    queries = ["", "state=converged", "name=run-7", "search=nowhere", "tag=rho:0.8", "tag=seed:7"]
-    calls = [lambda query=query: ok(api.get(f"/v1/sessions?{query}")) for query in queries]
-    header("List among 10,000 sessions", "ms", "Against no filter")
-    medians = [statistics.median(seconds) for seconds in in_turn(calls, 30)]
-    for query, median in zip(queries, medians, strict=True):
-        row(query or "no filter", f"{median * 1e3:.1f}", f"{median / medians[0]:.1f}")
-
-
 def refusals(stack, server, api):
     """Each body goes to a server that may allocate only 256 MiB more. Linux only."""
     url = f"{api.open()}/observations"
@@ -252,7 +230,7 @@ def analysis():
 
 
 def main():
-    served = {part.__name__: part for part in (post, growth, listing, refusals, disk)}
+    served = {part.__name__: part for part in (post, growth, refusals, disk)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=[*served, "analysis"])
     parser.add_argument("--postgresql", action="store_true", help="in place of SQLite")

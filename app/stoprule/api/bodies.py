@@ -86,7 +86,7 @@ def as_utf8(body: bytes) -> bytes:
 
 def load_json(body: bytes, invalid: type[StopruleError]) -> Any:
     """Parse UTF-8 JSON, or raise `invalid`. The result holds no NaN and no infinity."""
-    _check_structure(body, invalid)
+    check_structure(body, invalid)
     try:
         return orjson.loads(body)
     except orjson.JSONDecodeError as error:
@@ -98,7 +98,7 @@ def load_json(body: bytes, invalid: type[StopruleError]) -> Any:
         ) from error
 
 
-def _check_structure(body: bytes, invalid: type[StopruleError]) -> None:
+def check_structure(body: bytes, invalid: type[StopruleError]) -> None:
     """Bound the depth and the number of containers before a parser builds any of them."""
     flat = _occurs_at_most(body, b"[", 1) and _occurs_at_most(body, b"{", 1)
     if flat and _occurs_at_most(body, b'"', 16):

@@ -13,7 +13,7 @@ import orjson
 from pydantic import ValidationError
 
 from stoprule.api.batches import Batch, check_count
-from stoprule.api.bodies import as_utf8, load_json
+from stoprule.api.bodies import as_utf8, check_structure, load_json
 from stoprule.api.models import Placement
 from stoprule.control.spec import explain
 from stoprule.errors import InvalidBatch
@@ -29,7 +29,6 @@ _SHAPE = 'Send {"values": [...]} or a bare array, of numbers or of rows of numbe
 def json_batch(body: bytes, query: Placement) -> Batch:
     """`{"values": [...], ...}` or a bare array."""
     body = as_utf8(body)
-    check_count(body)
     array, fields = (len(body) > 2 * _PIECE and _in_pieces(body)) or _at_once(body)
     return Batch(array, _merge(fields, query) if fields else query)
 
@@ -39,6 +38,8 @@ def _in_pieces(body: bytes) -> tuple[Array, dict[str, Any]] | None:
 
     None if anything is unusual: the whole body then gets the same answer, or names its fault.
     """
+    check_structure(body, InvalidBatch)
+    check_count(body)
     first, last = body.find(b"["), body.rfind(b"]")
     if not 0 <= first < last or body.find(b'"', first, last) >= 0:
         return None
