@@ -82,17 +82,23 @@ def resident(field):
     return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
-def _peak_growth(url, session, options):
+def _cost(url, session, start, n, repeats, options):
     with Database(url) as database:
-        before = resident("VmRSS")
-        checkpoint(database, session, **options)
-        return resident("VmHWM") - before
+        before, ratios = resident("VmRSS"), []
+        for _ in range(repeats):
+            elapsed = seconds(partial(checkpoint, database, session, **options))
+            if not ratios:
+                growth = resident("VmHWM") - before
+            ratios.append(
+                elapsed / seconds(partial(read_and_partition, database, session, start, n))
+            )
+    return f"{np.median(ratios):.2f} ×, {growth / (8 * n):.0%}"
 
 
-def peak_memory(url, session, options):
-    """By how many bytes a checkpoint raises the resident memory of a fresh process, on Linux."""
+def cost(*arguments):
+    """A checkpoint's relative time and memory, in a fresh process whose peak is its own."""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(_peak_growth, url, session, options).result()
+        return pool.submit(_cost, *arguments).result()
 
 
 def post_ratio(database, session, draw):
@@ -116,23 +122,15 @@ def measure(url, options):
         migrate(database)
         session = filled(database, draw, n - 1, options.batch)
         start = checkpoint(database, session).n_warmup
-
-        def baseline():
-            return seconds(lambda: read_and_partition(database, session, start, n))
-
-        column = {f"One read of {n:,} values and one `numpy.partition`": f"{baseline():.2f} s"}
+        baseline = seconds(partial(read_and_partition, database, session, start, n))
+        column = {f"One read of {n:,} values and one `numpy.partition`": f"{baseline:.2f} s"}
         for label, repeats, chosen in [
-            ("`auto`", 5, {}),
-            ("`auto`, with no range from the last one", 3, {"forget": True}),
-            ("`batch_quantiles`", 3, {"method": "batch_quantiles"}),
+            ("`auto`", 3, {}),
+            ("`auto`, with no range from the last one", 1, {"forget": True}),
+            ("`batch_quantiles`", 1, {"method": "batch_quantiles"}),
             ("`sts_area`", 1, {"method": "sts_area"}),
         ]:
-            ratios = [
-                seconds(partial(checkpoint, database, session, **chosen)) / baseline()
-                for _ in range(repeats)
-            ]
-            share = peak_memory(url, session, chosen) / (8 * n)
-            column[f"Checkpoint of {label}"] = f"{np.median(ratios):.2f} ×, {share:.0%}"
+            column[f"Checkpoint of {label}"] = cost(url, session, start, n, repeats, chosen)
         post(database, session, draw(1))
         ratio = post_ratio(database, session, draw)
         column["A batch between checkpoints, over one at 100,000"] = f"{ratio:.2f} ×"
@@ -173,7 +171,7 @@ def compare_prefix_quantiles():
     print("| Batch size | Rank filter, ns a value | Two heaps | Halving sorts |")
     print("|---:|---:|---:|---:|")
     ways = (prefix_quantiles, by_two_heaps, by_halving)
-    for m in (1000, 30_000, 1_000_000):
+    for m in (1000, 30_000, 300_000):
         values = queue_waits(0.8)(np.random.default_rng(0))(m)
         assert all((way(values, P) == prefix_quantiles(values, P)).all() for way in ways[1:])
         rounds = [[seconds(partial(way, values, P)) for way in ways] for _ in range(3)]

@@ -194,6 +194,7 @@ def test_one_run_declared_independent_is_treated_as_one_run():
     [
         ({"estimand": "quantile"}, "p: field required"),
         (quantile(0), "greater than 0"),
+        (quantile(1 - 1e-12), "too near 0 or 1"),
         (quantile(99), "less than 1"),
         (quantile(0.5, method="sts_area", sampling="independent"), "use method auto"),
         (quantile(0.5, method={"name": "batch_quantiles", "batches": 3}), "at least 4"),

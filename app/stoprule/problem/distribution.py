@@ -3,8 +3,9 @@
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from stoprule import limits
 from stoprule.problem.estimand import Estimand, Smooth, refuse
 from stoprule.problem.fields import Number
 from stoprule.stats.types import Array
@@ -16,6 +17,16 @@ class Quantile(Estimand):
     type: Literal["quantile"] = "quantile"
     p: Annotated[float, Field(strict=True, gt=0, lt=1)]
     """0.5 for the median, 0.99 for the 99th percentile."""
+
+    @field_validator("p")
+    @classmethod
+    def _within_reach(cls, p: float) -> float:
+        if min(p, 1 - p) * limits.MAX_KEPT_OBSERVATIONS < 1:
+            raise ValueError(
+                f"is too near 0 or 1 to be seen in {limits.MAX_KEPT_OBSERVATIONS:,} observations, "
+                "the most that a quantile keeps"
+            )
+        return p
 
 
 class Probability(Smooth):
