@@ -20,6 +20,9 @@ LEAST_EVENTS = 20
 _ALLOWANCE = 0.5
 """The share of a mean's widening that is kept: a binomial interval leans with the skew already."""
 
+_WIDENING = 50
+"""The least widening, over the effective size. An indicator can hide the skew of its process."""
+
 
 @dataclass(frozen=True, slots=True)
 class Worth:
@@ -45,7 +48,8 @@ def worth_of(hits: Array, pool: Pool, confidence: float) -> Worth | None:
     mean = steady_interval(series, confidence)
     if not mean.half_width:
         return Worth(1 / n, mean.hold, 1.0)
-    inflation = 1 + _ALLOWANCE * (mean.inflation - 1)
+    effective = spread / (mean.standard_error or mean.half_width) ** 2
+    inflation = 1 + max(_ALLOWANCE * (mean.inflation - 1), _WIDENING / max(effective, 100))
     half_width = mean.half_width / mean.inflation * inflation
     return Worth(spread / n * (critical.normal(confidence) / half_width) ** 2, mean.hold, inflation)
 
