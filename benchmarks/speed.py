@@ -198,7 +198,7 @@ def analysis():
         assert Controller(precision=NEVER_MET).update(data).received == len(data)
 
     # Each is handed the same run, simulated beforehand, 10,000 values at a time.
-    runs = [waits(seed)(4 * 10**6).reshape(-1, 10_000) for seed in range(9)]
+    runs = [waits(seed)(4 * 10**6).reshape(-1, 10_000) for seed in range(3)]
     ours, theirs = iter(runs), iter(runs)
 
     def run_ours():
@@ -218,13 +218,14 @@ def analysis():
             trajectory,
             relative_accuracy=0.05,
             maximum_run_length=len(run),
+            maximum_equilibration_step=len(run) // 2,  # its default, which it warns of
             fp="return",
             fp_format="json",
         )
         assert json.loads(report)["converged"]
 
     header("The Controller", "Stoprule, ms", "Other, ms", "Ratio", "Of means")
-    row("10^7 values, against pyblock", *compare(*in_turn([control, reblock], 9)))
+    row("10^7 values, against pyblock", *compare(*in_turn([control, reblock], 5)))
     seconds = in_turn([run_ours, run_theirs], len(runs))
     row("M/M/1 to 5%, against kim-convergence", *compare(*seconds))
 

@@ -21,7 +21,7 @@ _CODES = {dtype: code for code, dtype in _DTYPES.items()}
 
 def encode(state: Any) -> bytes:
     """Encode a tree of dict, list, str, int, float, bool, None and float64 or int64 arrays."""
-    payload: bytes = msgpack.packb(state, default=_extend, buf_size=1 << 14)
+    payload: bytes = msgpack.packb(state, default=_extend)
     return _HEADER.pack(_MAGIC, VERSION, xxhash.xxh3_64_intdigest(payload)) + payload
 
 
