@@ -53,8 +53,10 @@ class Record(NamedTuple):
         """The status, with the spec and the times."""
         status: dict[str, Any] = orjson.loads(self.status)
         spec = orjson.loads(self.spec)
-        remaining = status["n_remaining"] if status["state"] == "running" else None
-        known = remaining is not None and self.recent_count > 0 and self.recent_seconds > 0
+        remaining, seconds = status["n_remaining"], None
+        timed = self.recent_count > 0 and self.recent_seconds > 0
+        if status["state"] == "running" and remaining is not None and timed:
+            seconds = remaining * self.recent_seconds / self.recent_count
         return status | {
             "id": self.id,
             "duplicate": False,  # these two belong to the reply to a batch
@@ -64,9 +66,7 @@ class Record(NamedTuple):
             "spec": spec,
             "created_at": timestamp(self.created_at),
             "updated_at": timestamp(self.updated_at),
-            "seconds_remaining": (
-                remaining * self.recent_seconds / self.recent_count if known else None
-            ),
+            "seconds_remaining": seconds,
         }
 
 
