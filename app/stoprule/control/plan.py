@@ -20,7 +20,7 @@ class Plan:
     def select(self, rows: Array) -> Array:
         """This target's columns of the session's rows."""
         first, count = self.columns[0], len(self.columns)
-        if self.columns == list(range(first, first + count)):
+        if count == 1 or self.columns == list(range(first, first + count)):
             return rows[:, first : first + count]
         return rows[:, self.columns]
 

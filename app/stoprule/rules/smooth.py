@@ -4,8 +4,6 @@ import math
 from abc import abstractmethod
 from typing import cast
 
-import numpy as np
-
 from stoprule.problem.assessment import NO_VARIATION, Assessment, too_few
 from stoprule.problem.estimand import Smooth
 from stoprule.problem.evidence import Evidence
@@ -36,7 +34,7 @@ class SmoothRule(SamplingRule[M]):
         if pool.n < 2:
             return Assessment(estimate, hold=too_few(pool.n, max(2, self.grid.first_stop)))
         slopes = estimand.slopes(means, pool.cells.scale)
-        if not np.isfinite(slopes).all():
+        if not all(map(math.isfinite, slopes.tolist())):
             return Assessment(estimate, hold=undefined(estimand, pool.cells))
         series = pool.series(slopes)
         guard = nonlinear(estimand, pool.cells, slopes, self.goal.sampling)

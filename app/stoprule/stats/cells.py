@@ -13,7 +13,7 @@ CELLS = 256
 
 _BLOCK = 256
 _ONES = np.ones(_BLOCK)
-_SLICE = 1 << 15  # rows folded at once, so that every pass over them stays in the cache
+_SLICE = 1 << 16  # rows folded at once, so that every pass over them stays in the cache
 
 
 @dataclass(slots=True)
@@ -164,9 +164,10 @@ class CellPath:
 
     def _fold(self, rows: Array, width: int) -> None:
         data = np.subtract(rows.T, self._shift[:, None], order="C")
-        peak = np.maximum(np.maximum.reduce(data, axis=1), -np.minimum.reduce(data, axis=1))
-        if np.count_nonzero(peak >= self._scale):
-            self._widen(np.maximum(self._scale, scale_for(peak)))
+        highs, lows = np.maximum.reduce(data, axis=1), np.minimum.reduce(data, axis=1)
+        ranges = zip(highs.tolist(), lows.tolist(), self._scale.tolist(), strict=True)
+        if any(high >= scale or -low >= scale for high, low, scale in ranges):
+            self._widen(np.maximum(self._scale, scale_for(np.maximum(highs, -lows))))
         start = self.n - self._tail.shape[1]
         if start < self.n:
             data = np.concatenate([self._tail, data], axis=1)

@@ -7,8 +7,9 @@ import numpy as np
 
 from stoprule.stats.types import Array
 
-_SLICE = 10_000  # stays in the cache, and is the most that BLAS takes on one thread
-_ONES = np.ones(_SLICE)
+_BLOCK = 8192  # BLAS takes this many on one thread
+_SLICE = 8 * _BLOCK  # and this many stay in the cache
+_ONES = np.ones(_BLOCK)
 
 
 @dataclass(slots=True)
@@ -34,22 +35,25 @@ class Moments:
         return self.spread * math.sqrt(self.n / (self.n - 1)) if self.n > 1 else None
 
     def add(self, values: Array) -> None:
-        for start in range(0, len(values), _SLICE):
-            self._merge(values[start : start + _SLICE])
+        whole = len(values) // _BLOCK * _BLOCK
+        for start in range(0, whole, _SLICE):
+            self._merge(values[start : min(whole, start + _SLICE)])
+        if whole < len(values):
+            self._merge(values[whole:])
 
     def _merge(self, values: Array) -> None:
         if self.n == 0:
             self.shift = float(values[0])
         count, first = len(values), float(values[0])
         low, high = float(np.minimum.reduce(values)), float(np.maximum.reduce(values))
-        deviations = values - first
+        deviations = (values - first).reshape(-1, min(count, _BLOCK))
         unit = 1.0
         if high > low and not 1e-100 < high - low < 1e100:
             unit = high - low
             deviations /= unit
-        # No value is more than √count sd from the mean, so one pass loses at most four digits.
-        centre = float(deviations.dot(_ONES[:count])) / count
-        square = float(deviations.dot(deviations)) / count
+        # No value is more than √count sd from the mean, so one pass loses at most five digits.
+        centre = sum(np.vecdot(deviations, _ONES[:count]).tolist()) / count
+        square = sum(np.vecdot(deviations, deviations).tolist()) / count
         spread = unit * math.sqrt(max(0.0, square - centre * centre))
 
         step = first - self.shift + unit * centre - self.offset

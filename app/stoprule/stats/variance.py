@@ -6,8 +6,6 @@ import numpy as np
 
 from stoprule.stats.series import Series
 
-_FEW_LAGS = 16
-
 
 def autocovariances(series: Series, lags: int) -> list[float]:
     """Sums of lagged products of the cells' residuals, per observation, at lags 0 to lags - 1."""
@@ -23,13 +21,13 @@ def initial_sequence(series: Series) -> tuple[float, int, list[float]]:
     Sums of adjacent autocovariances are added while positive, each cut to the least so far.
     """
     most = max(2, len(series.residuals) // 2)
-    for lags in (min(most, _FEW_LAGS), most):  # most series end within the first few
-        covariances = autocovariances(series, lags)
+    for lags in (16, 64, most):  # most series end within the first few
+        covariances = autocovariances(series, min(lags, most))
         total, pair, kept = 0.0, math.inf, 0
-        while kept + 1 < lags and (pair := min(pair, sum(covariances[kept : kept + 2]))) > 0:
+        for even, odd in zip(covariances[::2], covariances[1::2], strict=False):
+            if even + odd < pair and (pair := even + odd) <= 0:
+                return 2 * total - covariances[0], kept, covariances
             total, kept = total + pair, kept + 2
-        if pair <= 0:
-            break
     return 2 * total - covariances[0], kept, covariances
 
 
