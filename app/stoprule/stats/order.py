@@ -63,7 +63,8 @@ class _Window:
 
     def count(self, chosen: NDArray[np.bool_]) -> Counts:
         """How many of these values of `inside` lie in each cell."""
-        counts = chosen.nonzero()[0].searchsorted((self.counts[2] - self.counts[1]).cumsum())
+        ends = (self.counts[2] - self.counts[1]).cumsum()
+        counts: Counts = chosen.nonzero()[0].searchsorted(ends)
         counts[1:] -= counts[:-1].copy()
         return counts
 
@@ -127,16 +128,22 @@ class Sample:
     def below(self, rank: int) -> Counts:
         """How many values of each cell are less than the one at this place."""
         value, window = self.value(rank), self._window
+        counts: Counts
         if value in (window.low, window.high):
-            return window.counts[0 if value == window.low else 2].copy()
-        return np.add(window.counts[1], window.count(window.inside < value))
+            counts = window.counts[0 if value == window.low else 2]
+        else:
+            counts = window.counts[1] + window.count(window.inside < value)
+        return counts
 
     def above(self, rank: int) -> Counts:
         """How many values of each cell are greater than the one at this place."""
         value, window = self.value(rank), self._window
+        counts: Counts
         if value in (window.low, window.high):
-            return np.subtract(self.sizes, window.counts[1 if value == window.low else 3])
-        return np.add(self.sizes - window.counts[2], window.count(window.inside > value))
+            counts = self.sizes - window.counts[1 if value == window.low else 3]
+        else:
+            counts = self.sizes - window.counts[2] + window.count(window.inside > value)
+        return counts
 
     def _survey(self) -> _Window:
         """The window without ends, which needs no comparison."""
