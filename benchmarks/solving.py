@@ -38,14 +38,16 @@ HARDER = [
     ("auto", problems.NEWSVENDOR, 5.0),
 ]
 RATES = [
-    ({}, problems.LINEAR),
-    ({}, problems.NONLINEAR),
-    ({}, problems.LINEAR_5),
-    ({}, problems.NONLINEAR_5),
-    ({"rule": "R2"}, problems.NONLINEAR_5),
-    ({"beta": 4.0}, problems.LINEAR_5),
+    ({}, problems.LINEAR, "calls"),
+    ({}, problems.NONLINEAR, "calls"),
+    ({}, problems.LINEAR_5, "calls"),
+    ({}, problems.NONLINEAR_5, "calls"),
+    ({}, problems.LINEAR_5, "rows"),
+    ({}, problems.NONLINEAR_5, "rows"),
+    ({"rule": "R2"}, problems.NONLINEAR_5, "rows"),
+    ({"beta": 4.0}, problems.LINEAR_5, "rows"),
 ]
-SAMPLES = np.geomspace(2e4, 1e6, 21)
+SAMPLES = {"calls": np.geomspace(2e4, 1e6, 21), "rows": np.geomspace(4e3, 2e5, 21)}
 
 
 def with_slope(method, slope):
@@ -71,8 +73,9 @@ def stops(method, problem, tolerance, runs, seed):
     return np.mean(outcomes, axis=0)
 
 
-def rates(parameters, problem, runs, seed, samples=SAMPLES):
-    """Log-log slopes of the mean squared error against calls: the iterate's and the estimate's."""
+def rates(parameters, problem, runs, seed, samples, unit="calls"):
+    """Log-log slopes of the mean squared error against samples, for iterate and estimate."""
+    spent = calls if unit == "calls" else lambda path: [status.received for status in path[1:]]
     errors = np.zeros((len(samples), 2))
     for run in range(runs):
         rng = generator(seed, f"{parameters} {problem.name}", run)
@@ -83,10 +86,12 @@ def rates(parameters, problem, runs, seed, samples=SAMPLES):
             if len(status.next.points) == 1:
                 iterate = status.next.points[0]
             places.append([iterate, status.estimate or iterate])
-            forecast = status.next.replications * len(status.next.points)
-            if len(path) > 1 and calls(path)[-1] + forecast > samples[-1]:
+            forecast = status.next.replications * (
+                len(status.next.points) if unit == "calls" else 1
+            )
+            if len(path) > 1 and spent(path)[-1] + forecast > samples[-1]:
                 break
-        latest = np.array(places)[np.searchsorted(calls(path), samples, side="right")]
+        latest = np.array(places)[np.searchsorted(spent(path), samples, side="right")]
         errors += ((latest - problem.truth) ** 2).sum(axis=2)
     return np.polyfit(np.log(samples), np.log(errors), 1)[0]
 
@@ -99,18 +104,20 @@ def _stop_row(method, problem, tolerance, runs, seed):
     )
 
 
-def _rate_row(parameters, problem, runs, seed):
+def _rate_row(parameters, problem, unit, runs, seed):
     runs //= 1 if np.size(problem.truth) == 1 else 5  # a squared norm varies less than a square
     named = ", ".join(f"`{key}` {value}" for key, value in parameters.items()) or "defaults"
-    iterate, estimate = rates(parameters, problem, runs, seed)
-    return f"| {problem.name} | {named} | {runs} | {iterate:.2f} | {estimate:.2f} |"
+    iterate, estimate = rates(parameters, problem, runs, seed, SAMPLES[unit], unit)
+    return f"| {problem.name} | {named} | {unit} | {runs} | {iterate:.2f} | {estimate:.2f} |"
 
 
 STOP_HEAD = (
     "| Method | Problem | Half-width | Runs | Converged | Coverage | Calls | Batches |\n"
     "|---|---|---:|---:|---:|---:|---:|---:|"
 )
-RATE_HEAD = "| Problem | Parameters | Runs | Iterate | Estimate |\n|---|---|---:|---:|---:|"
+RATE_HEAD = (
+    "| Problem | Parameters | Against | Runs | Iterate | Estimate |\n|---|---|---|---:|---:|---:|"
+)
 TABLES = {  # with each, its share of --runs
     "coverage": (STOP_HEAD, _stop_row, COVERAGE, 1.0),
     "rate": (RATE_HEAD, _rate_row, RATES, 0.3),
