@@ -120,6 +120,7 @@ def measure(url, options):
     draw = queue_waits(0.8)(np.random.default_rng(0))
     with Database(url) as database:
         migrate(database)
+        database.backend.tune()
         session = filled(database, draw, n - 1, options.batch)
         start = checkpoint(database, session).n_warmup
         baseline = seconds(partial(read_and_partition, database, session, start, n))

@@ -128,21 +128,21 @@ class Sample:
     def below(self, rank: int) -> Counts:
         """How many values of each cell are less than the one at this place."""
         value, window = self.value(rank), self._window
-        counts: Counts
-        if value in (window.low, window.high):
-            counts = window.counts[0 if value == window.low else 2]
-        else:
-            counts = window.counts[1] + window.count(window.inside < value)
+        counts: Counts = (
+            window.counts[0 if value == window.low else 2]
+            if value in (window.low, window.high)
+            else window.counts[1] + window.count(window.inside < value)
+        )
         return counts
 
     def above(self, rank: int) -> Counts:
         """How many values of each cell are greater than the one at this place."""
         value, window = self.value(rank), self._window
-        counts: Counts
-        if value in (window.low, window.high):
-            counts = self.sizes - window.counts[1 if value == window.low else 3]
-        else:
-            counts = self.sizes - window.counts[2] + window.count(window.inside > value)
+        counts: Counts = (
+            self.sizes - window.counts[1 if value == window.low else 3]
+            if value in (window.low, window.high)
+            else self.sizes - window.counts[2] + window.count(window.inside > value)
+        )
         return counts
 
     def _survey(self) -> _Window:
