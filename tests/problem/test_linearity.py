@@ -27,7 +27,7 @@ def session(text, way):
 
 def enough(means, way):
     """More rows than any rule asks for before it may stop."""
-    return draw(means, 1100 if way["sampling"] == "steady_state" else 60)
+    return draw(means, 2400 if way["sampling"] == "steady_state" else 60)
 
 
 @ways("ratio")
@@ -49,8 +49,8 @@ def test_a_small_denominator_only_delays_the_stop(method):
 
 @pytest.mark.parametrize("bottoms", [[0, 0], [1, -1], [0.1, 0.2, -0.3], [0.7, -0.1, -0.6, 0]])
 def test_denominators_that_cancel(bottoms):
-    rows = draw([5, 0], 1536)
-    rows[:, 1] = np.resize(bottoms, 1536)
+    rows = draw([5, 0], 2304)
+    rows[:, 1] = np.resize(bottoms, 2304)
     status = Controller(estimand="ratio", warmup=0, precision=LOOSE).update(rows)
     assert (status.decision, status.reason) == ("continue", "denominator_near_zero")
 

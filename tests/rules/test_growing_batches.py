@@ -68,3 +68,10 @@ def test_a_time_average_weighs_each_value_by_its_duration():
     error = formulas.batch_means_error((values - level) * durations, 64) / durations.mean()
     assert status.estimate == pytest.approx(level)
     assert status.interval.half_width == pytest.approx(stats.t.ppf(0.975, 63) * error)
+
+
+def test_uneven_durations_do_not_pass_for_a_larger_effective_sample():
+    values = processes.ar1(0.95, 10.0)(np.random.default_rng(2))(8192)
+    rows = np.column_stack([values, np.random.default_rng(1).exponential(size=8192)])
+    weighted = analysed(rows, estimand="time_average").diagnostics["effective_n"]
+    assert weighted == pytest.approx(analysed(values).diagnostics["effective_n"], rel=0.25)

@@ -84,6 +84,10 @@ class Smooth(Estimand):
         """What must be clear of zero for the delta method to hold."""
         return []
 
+    def evenness(self, cells: Cells) -> float:
+        """What a row is worth beside one of equal weight with the rest: Kish's factor."""
+        return 1.0
+
     def undefined(self, means: Array, scales: Array) -> Hold:
         """Why the function or its gradient is not finite at `means`."""
         return UNDEFINED

@@ -90,6 +90,11 @@ class TimeAverage(_Quotient):
     def features(self, rows: Array) -> Array:
         return np.column_stack([(rows[:, 0] - self._origin) * rows[:, 1], rows[:, 1]])
 
+    def evenness(self, cells: Cells) -> float:
+        spread = float(cells.squares[1].sum() - cells.sums[1].sum() ** 2 / cells.n) / cells.n
+        variation = math.sqrt(max(0.0, spread)) * float(cells.scale[1]) / float(cells.means[1])
+        return 1 / (1 + variation * variation)
+
     def undefined(self, means: Array, scales: Array) -> Hold:
         if means[1]:
             return UNDEFINED

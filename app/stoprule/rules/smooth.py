@@ -42,6 +42,9 @@ class SmoothRule(SamplingRule[M]):
         if still or not series.unit:
             return Assessment(estimate, hold=guard or NO_VARIATION)
 
+        if series.variance and not pool.independent:
+            # Uneven weights add to a row's variance, and would pass for a larger effective sample.
+            series.variance *= estimand.evenness(pool.cells)
         assessment = self.interval(series)
         assessment.estimate = estimate
         if guard and not (assessment.hold and assessment.hold.reason == "too_few_observations"):
