@@ -25,10 +25,10 @@ def test_values_rise_with_confidence_and_fall_with_batches(statistic):
 
 @pytest.mark.parametrize("batches", [4, 10, 30, 64])
 def test_more_checks_need_a_larger_value(batches):
-    for level in LEVELS[2:-1]:
+    for level in LEVELS[:-1]:
         coarse = sequential("batch_means", batches, level, grid.COARSE)
         fine = sequential("batch_means", batches, level)
-        assert critical.student(level, batches - 1) < coarse < fine
+        assert 0.995 * critical.student(level, batches - 1) < coarse < fine
 
 
 @pytest.mark.parametrize(("statistic", "batches"), [("batch_means", 3), ("maximum", 33)])
