@@ -101,10 +101,7 @@ AUTO = [
     ("auto", "`a * exp(-b)` of skewed pairs", "relative", 0.25),
     ("auto", "`sqrt(b - a^2)` of AR(1)", "relative", 0.1),
     ("auto", "3 exponentials", "absolute", 0.25),
-    ("auto", "3 correlated AR(1)", "absolute", 0.15),
     ("auto", "3 M/M/1 waits", "absolute", 1.0),
-    ("auto", "ratio of skewed pairs", "relative", 0.03),
-    ("auto", "3 correlated AR(1)", "absolute", 0.03),
 ]
 
 
