@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from benchmarks.processes import ar1, iid, queue_waits
-from benchmarks.study import Case, arguments, covers, generator, measure, run_to_stop
+from benchmarks.study import arguments, covers, generator, run_to_stop
 from stoprule import Controller
 
 BUDGET = 20_000_000
@@ -47,7 +47,7 @@ STREAMS = [
         100,
         [500] * 16,
         None,
-        0.5,
+        0.2,
     ),
     (
         "8 independent lognormal(0, 1), one dying; 10%",
@@ -56,7 +56,7 @@ STREAMS = [
         math.exp(0.5),
         [5, 5, 10, 10, 20, 20, 30, 40],
         {2: 30},
-        0.3,
+        0.2,
     ),
 ]
 
@@ -101,11 +101,8 @@ def show(name, stops, covered):
 
 
 def main():
-    options = arguments(__doc__)
+    options = arguments(__doc__, runs=500)
     print("| Case | Runs | Coverage | Mean run |\n|---|---:|---:|---:|")
-    if options.only in (name := "1 M/M/1, ρ = 0.8; 5%"):
-        alone = measure(Case(name, queue_waits(0.8), QUEUE, 4), options.runs, options.seed)
-        print(f"| {name} | {options.runs:,} | {alone.coverage:.3f} | {alone.mean_n:,.0f} |")
     for name, spec, process, truth, batches, lifetimes, share in STREAMS:
         if options.only in name:
             stops = [

@@ -91,12 +91,10 @@ def in_memory(fields):
 
 
 def stop(session, rows, batches=(10**9,)):
-    sent = 0
-    for size in cycle(batches):
-        status = session.update(rows[sent : sent + size])
-        sent += size
-        if status.decision == "stop" or sent >= len(rows):
-            return status
+    status, batches = session.update([]), cycle(batches)
+    while status.decision == "continue" and status.received < len(rows):
+        status = session.update(rows[status.received :][: next(batches)])
+    return status
 
 
 def outcome(status):

@@ -4,6 +4,7 @@ import math
 from typing import ClassVar, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from stoprule.problem.assessment import NO_VARIATION, Assessment, Hold
@@ -74,6 +75,6 @@ def ellipsoid(
     return Assessment(centre, half_width, ends, region, diagnostics={"critical_value": radius})
 
 
-def _places(chosen: Array) -> str:
+def _places(chosen: NDArray[np.bool_]) -> str:
     numbers = [str(place + 1) for place in np.flatnonzero(chosen)]
     return f"column{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
