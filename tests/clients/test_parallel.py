@@ -18,7 +18,9 @@ def no_process_is_left():
 
 
 def sent(proxy):
-    values = np.frombuffer(b"".join(request.body for request in proxy.batches()), "<f8")
+    """Each value sent. A worker that is ended in mid-request sends that batch again."""
+    bodies = {request.path: request.body for request in proxy.batches()}  # by stream and offset
+    values = np.frombuffer(b"".join(bodies.values()), "<f8")
     proxy.requests.clear()
     return values.tolist()
 

@@ -1,5 +1,6 @@
 """A batch as the engine takes it: finite numbers, in rows of the right width."""
 
+import math
 from numbers import Real
 from typing import Any
 
@@ -9,7 +10,7 @@ from stoprule import limits
 from stoprule.errors import InvalidBatch
 from stoprule.stats.types import Array
 
-_PIECE = 1 << 16  # values that stay in the cache from one pass to the next
+_BLOCK = 8192  # BLAS takes this many values on one thread
 
 
 def in_order(values: Any, columns: list[str] | None) -> Any:
@@ -36,15 +37,21 @@ def as_array(values: Any) -> Array:
         raise InvalidBatch("values must be numbers or rows of numbers, with no deeper nesting.")
     array = np.ascontiguousarray(array, dtype=np.float64)
     limit = limits.MAX_MAGNITUDE
-    flat = array.reshape(-1)
-    pieces = (flat[start : start + _PIECE] for start in range(0, len(flat), _PIECE))
-    if not all(piece.min() >= -limit and piece.max() <= limit for piece in pieces):
+    if not (_is_modest(array.reshape(-1)) or (abs(array) <= limit).all()):
         place = np.argwhere(~(abs(array) <= limit))[0]
         raise InvalidBatch(
             f"values{''.join(f'[{index}]' for index in place)} is {array[tuple(place)]:g}: "
             "each value must be a finite number no larger than 1e300. Nothing was stored."
         )
     return array
+
+
+def _is_modest(values: Array) -> bool:
+    """Whether the sum of squares is finite, which one quick pass tells."""
+    whole = len(values) // _BLOCK * _BLOCK
+    blocks, rest = values[:whole].reshape(-1, _BLOCK), values[whole:]
+    with np.errstate(all="ignore"):
+        return math.isfinite(rest.dot(rest) + (np.vecdot(blocks, blocks).sum() if whole else 0))
 
 
 def as_rows(array: Array, names: list[str]) -> Array:

@@ -46,11 +46,13 @@ class Moments:
             self.shift = float(values[0])
         count, first = len(values), float(values[0])
         low, high = float(np.minimum.reduce(values)), float(np.maximum.reduce(values))
-        deviations = (values - first).reshape(-1, min(count, _BLOCK))
-        unit = 1.0
+        deviations, unit = values.reshape(-1, min(count, _BLOCK)), 1.0
         if high > low and not 1e-100 < high - low < 1e100:
-            unit = high - low
-            deviations /= unit
+            deviations, unit = (deviations - first) / (high - low), high - low
+        elif low <= 0 <= high:
+            first = 0.0  # as good an origin, and it saves a pass
+        else:
+            deviations = deviations - first
         # No value is more than √count sd from the mean, so one pass loses at most five digits.
         centre = sum(np.vecdot(deviations, _ONES[:count]).tolist()) / count
         square = sum(np.vecdot(deviations, deviations).tolist()) / count
