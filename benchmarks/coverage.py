@@ -77,12 +77,15 @@ FURTHER = [
 
 
 def main():
+    """`--only` takes battery, further, or a part of a case's name."""
     options = arguments(__doc__)
-    results = report(BATTERY, options, together=True)
-    if results:
-        coverages = [result.coverage for result in results]
-        print(f"\nLeast coverage {min(coverages):.3f}, mean {np.mean(coverages):.3f}.\n")
-    report(FURTHER, options, together=True)
+    tables = {"battery": BATTERY, "further": FURTHER}
+    if options.only in tables:
+        tables, options.only = {options.only: tables[options.only]}, ""
+    for name, table in tables.items():
+        coverages = [result.coverage for result in report(table, options, together=True)]
+        if name == "battery" and coverages:
+            print(f"\nLeast coverage {min(coverages):.3f}, mean {np.mean(coverages):.3f}.\n")
 
 
 if __name__ == "__main__":
