@@ -12,6 +12,9 @@ from stoprule.stats.grid import Grid
 from stoprule.stats.series import Series
 from stoprule.stats.variance import initial_sequence, overlapping, skewness
 
+FIRST_STOP = 2048
+"""The first checkpoint at which `steady_interval` may allow a stop."""
+
 _LEAST = 2000  # observations past the warm-up before any stop
 _BATCHES = 128  # the resolution at which fast noise no longer hides a slow component
 
@@ -77,7 +80,7 @@ class AutoSteady(SmoothRule[Auto]):
 
     @property
     def grid(self) -> Grid:
-        return Grid(first_stop=2048)
+        return Grid(first_stop=FIRST_STOP)
 
     def interval(self, series: Series) -> Assessment:
         return steady_interval(series, self.goal.confidence)

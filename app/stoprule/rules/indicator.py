@@ -11,9 +11,6 @@ from stoprule.stats import critical
 from stoprule.stats.series import Series
 from stoprule.stats.types import Array
 
-FIRST_STOP = 2048
-"""The first checkpoint at which `steady_interval` may allow a stop."""
-
 LEAST_EVENTS = 20
 """Independent events' worth of the rarer outcome: fewer do not show how events cluster."""
 

@@ -9,8 +9,9 @@ from stoprule.problem.distribution import Probability
 from stoprule.problem.evidence import Evidence
 from stoprule.problem.goal import Goal
 from stoprule.problem.pool import Pool, pool_of, warming_up
+from stoprule.rules.auto_steady import FIRST_STOP
 from stoprule.rules.base import Auto, SamplingRule
-from stoprule.rules.indicator import FIRST_STOP, dependence, longest, too_few_events, worth_of
+from stoprule.rules.indicator import dependence, longest, too_few_events, worth_of
 from stoprule.stats.binomial import clopper_pearson
 from stoprule.stats.grid import Grid
 from stoprule.stats.types import Array

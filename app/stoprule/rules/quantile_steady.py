@@ -6,8 +6,9 @@ import numpy as np
 
 from stoprule.problem.assessment import NO_VARIATION, Assessment
 from stoprule.problem.pool import Pool
+from stoprule.rules.auto_steady import FIRST_STOP
 from stoprule.rules.base import Auto
-from stoprule.rules.indicator import FIRST_STOP, longest, too_few_events, worth_of
+from stoprule.rules.indicator import longest, too_few_events, worth_of
 from stoprule.rules.ordered import QuantileRule
 from stoprule.stats.grid import COARSE, Grid
 from stoprule.stats.order import Sample, rank_of
