@@ -89,3 +89,17 @@ def test_a_chain_that_is_off_is_warned_of_or_found(command, code, tmp_path):
     status = status_of(command, *flags, "--by", "chain", code=code)
     assert status["targets"][0]["reason"] == "streams_disagree"
     assert "'chain=3'" in status["message"]
+
+
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_several_columns_together_label_a_run(quote, tmp_path):
+    rows = [(s, r, 10 * (s == "b") + r + i / 10) for s in "ab" for r in (1, 2, 3) for i in (0, 1)]
+    file = tmp_path / "runs.csv"
+    file.write_text("case,rep,wait\n" + "".join(f"{quote}{s}{quote},{r},{w}\n" for s, r, w in rows))
+    flags = [file, "--by", "case", "--by", "rep", "--per-run", "--warmup", 0]
+    table = dict(zip(["case", "rep", "wait"], zip(*rows, strict=True), strict=True))
+    in_python = analyze(table, by=["case", "rep"], per_run=True, warmup=0).model_dump()
+    for status in status_of("analyze", *flags), status_of("watch", *flags), in_python:
+        assert (status["n"], status["estimate"]) == (6, pytest.approx(7.05))
+    with pytest.raises(InvalidBatch, match=r"Row 2 has a missing value .* \('rep'\)"):
+        analyze(table | {"rep": [1, None] * 6}, by=["case", "rep"])

@@ -103,7 +103,9 @@ def test_parquet_has_names_labels_and_nulls():
     data = parquet(site=sites, n=[1, 2, None, 4, 5], x=[Decimal("1.5")] * 5)
     result = read(data, "n", "x", where=(("site", "a"),), skip_missing=True)
     assert (result.values, result.lines) == ([[1, 1.5], [5, 1.5]], [1, 5])
-    assert list(read(data, "x", by="n", skip_missing=True).notes.labels) == ["1", "2", "4", "5"]
+    assert list(read(data, "x", by=("n",), skip_missing=True).notes.labels) == [
+        (n,) for n in "1245"
+    ]
     with pytest.raises(TableError, match=r"Row 3 has a missing value .* in column 2 \('n'\)"):
         read(data, "n")
     with pytest.raises(TableError, match="cannot be read"):

@@ -45,7 +45,7 @@ options = st.fixed_dictionaries(
         "table": st.sampled_from([1, 2, "all", "all"]),
         "decimal": st.sampled_from([".", ","]),
         "where": st.sampled_from([(), (), (("1", "1"),), (("a", "a"),)]),
-        "match": st.sampled_from([None, None, re.compile(r"(?P<a>[^,; ]*).(?P<b>.+)?")]),
+        "match": st.sampled_from([(), (), (re.compile(r"(?P<a>[^,; ]*).(?P<b>.+)?"),)]),
         "skip_lines": st.sampled_from([0, 0, 2]),
     },
 )

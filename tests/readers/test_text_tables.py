@@ -304,8 +304,8 @@ def test_a_message_does_not_make_two_tables_of_one_that_is_passed_over(way):
 
 
 def test_labels_that_nearly_match_are_warned_of():
-    notes = read("run,x\nsüd,1\nsu\u0308d,2\nSüd,3\n", by="run").notes
-    assert (list(notes.labels), list(notes.warnings)) == (["süd", "Süd"], ["near_match"])
+    notes = read("run,x\nsüd,1\nsu\u0308d,2\nSüd,3\n", by=("run",)).notes
+    assert (list(notes.labels), list(notes.warnings)) == ([("süd",), ("Süd",)], ["near_match"])
 
 
 def test_a_pattern_or_a_vector_chooses_many_columns():
@@ -323,6 +323,6 @@ def test_a_pattern_or_a_vector_chooses_many_columns():
 def test_a_row_with_no_label_is_missing(way):
     text = 'run,x\n"a b",1\nc,2\n,3\na b,4\n'
     with pytest.raises(TableError, match=r"Line 4: the value in column 1 \('run'\) is missing"):
-        read(text, by="run", **way)
-    result = read(text, by="run", skip_missing=True, **way)
-    assert (result.values, list(result.notes.labels)) == ([1, 2, 4], ["a b", "c"])
+        read(text, by=("run",), **way)
+    result = read(text, by=("run",), skip_missing=True, **way)
+    assert (result.values, list(result.notes.labels)) == ([1, 2, 4], [("a b",), ("c",)])

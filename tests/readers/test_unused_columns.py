@@ -43,13 +43,13 @@ def test_labels_and_clocks_are_told_from_data(name, column, code):
 
 def test_a_column_that_is_used_draws_no_warning():
     runs = np.arange(N) // 50
-    assert warned("run", runs, by="run") == warned("run", runs, where=(("run", "3"),)) == {}
+    assert warned("run", runs, by=("run",)) == warned("run", runs, where=(("run", "3"),)) == {}
 
 
 def test_a_clock_is_followed_within_each_run():
     def table(second):
         rows = [f"a,{step},1\n" for step in range(N)] + [f"b,{step},1\n" for step in second]
-        return read("run,step,x\n" + "".join(rows), "x", by="run").notes.late_warnings()
+        return read("run,step,x\n" + "".join(rows), "x", by=("run",)).notes.late_warnings()
 
     assert table(range(N)) == {}
     assert "gone back by line 1002" in table(RESTARTED)["clock_goes_back"]

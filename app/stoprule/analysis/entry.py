@@ -2,11 +2,11 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from stoprule.analysis.examination import examine
 from stoprule.analysis.inputs import Inputs
@@ -31,7 +31,8 @@ class _Reading(BaseModel):
     model_config = ConfigDict(extra="ignore")
 
     where: dict[str, Any] = {}
-    match: re.Pattern[str] | None = None
+    by: list[str] = []
+    match: list[re.Pattern[str]] = []
     delimiter: Annotated[str, Field(pattern=r'^[^\w"\r\n.+-]$')] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
@@ -41,20 +42,27 @@ class _Reading(BaseModel):
     skip_missing: bool = False
     skip_text: bool = False
 
+    @field_validator("by", "match", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        return [value] if isinstance(value, str | re.Pattern) else [] if value is None else value
 
-def analyze(data: Any, *, by: str | None = None, per_run: bool = False, **spec: Any) -> Analysis:
+
+def analyze(
+    data: Any, *, by: str | Sequence[str] | None = None, per_run: bool = False, **spec: Any
+) -> Analysis:
     """Estimate from a finished run, and given a precision, say where the rule would have stopped.
 
     `data` is numbers or rows, a dict of columns, a pandas or polars frame, a file's path or a list
     of paths; or MCMC draws: an array by (chain, draw, parameter), ArviZ data or an emcee sampler.
-    Each value of the column `by` is a stream. With `per_run`, each file or group gives one
-    independent observation. The other arguments are the fields of a spec, and the command's
+    Each value of the column or columns `by` is a stream. With `per_run`, each file or group gives
+    one independent observation. The other arguments are the fields of a spec, and the command's
     options for reading a table, such as `where={"site": "north"}` and `skip_missing=True`.
 
     >>> analyze({"wait": [1.0, 2.0, 3.0]}, sampling="independent").estimate
     2.0
     """
-    reading = _read_options(spec, by)
+    reading = _read_options(spec | {"by": by})
     fields = {k: v for k, v in spec.items() if k not in _Reading.model_fields and v is not None}
     files: Any = [data] if isinstance(data, str | os.PathLike) else data
     on_disk = isinstance(files, list | tuple) and files and all(map(_is_path, files))
@@ -74,21 +82,20 @@ def _is_path(item: object) -> bool:
     return isinstance(item, str | os.PathLike)
 
 
-def _read_options(arguments: Json, by: str | None) -> ReadOptions:
-    if not isinstance(by, str | None):
-        raise InvalidSpec("by: must be a column's name.")
+def _read_options(arguments: Json) -> ReadOptions:
     try:
         given = _Reading.model_validate(arguments)
     except ValidationError as error:
         raise InvalidSpec(explain(error)) from None
-    if given.match and not given.match.groups:
+    if not all(pattern.groups for pattern in given.match):
         raise InvalidSpec(r"match: put the number in a group, as 'wait=(\S+)'.")
     where = tuple(
         (column, str(value))
         for column, values in given.where.items()
         for value in (values if isinstance(values, list | tuple | set) else [values])
     )
-    options: Json = dict(given) | {"where": where, "by": by}
+    by, match = tuple(dict.fromkeys(given.by)), tuple(dict.fromkeys(given.match))
+    options: Json = dict(given) | {"where": where, "by": by, "match": match}
     return ReadOptions(**options)
 
 

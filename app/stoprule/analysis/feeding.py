@@ -70,11 +70,11 @@ class RunSplitter:
     """
 
     def __init__(
-        self, notes: Notes, by: str | None, clock: int | None, *, most: int | None
+        self, notes: Notes, by: tuple[str, ...], clock: int | None, *, most: int | None
     ) -> None:
         self._notes, self._clock, self._most = notes, clock, most
-        self._prefix = f"{by}=" if by else ""
-        self._names: list[str] = []
+        self._prefixes = [f"{column}=" for column in by] or [""]
+        self._labels: list[tuple[str, ...]] = []
         self._filters: dict[str, RestartFilter] = {}
 
     def split(self, rows: RowBlock) -> Iterator[tuple[str, RowBlock]]:
@@ -101,9 +101,10 @@ class RunSplitter:
                     "streams that a session takes.",
                     "--per-run takes any number.",
                 )
-            if place >= len(self._names):
-                self._names = list(self._notes.labels)
-            yield printable(self._prefix + self._names[place]), rows.only(group)
+            if place >= len(self._labels):
+                self._labels = list(self._notes.labels)
+            parts = zip(self._prefixes, self._labels[place], strict=True)
+            yield printable(" ".join(map("".join, parts))), rows.only(group)
 
 
 def stream_name(*parts: str) -> str:

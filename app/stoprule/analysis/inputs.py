@@ -57,7 +57,7 @@ class Inputs:
     def __init__(self, each: list[Input]) -> None:
         self.each = each
         self._blocks: list[Iterator[RowBlock]] = []
-        self._by: str | None = None
+        self._by: tuple[str, ...] = ()
 
     @classmethod
     def of_object(cls, data: Any) -> "Inputs":

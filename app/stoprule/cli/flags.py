@@ -1,7 +1,7 @@
 """Flags that several commands share."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import click
@@ -50,9 +50,18 @@ class Sectioned(click.Command):
                 formatter.write_dl(records)
 
 
+def by_key(pairs: Iterable[tuple[str, Any]]) -> Json:
+    """The values of a repeated KEY=VALUE flag, none of which may replace another."""
+    values: Json = {}
+    for key, value in pairs:
+        if values.setdefault(key, value) != value:
+            raise click.BadParameter(f"{key!r} is given twice, with different values.")
+    return values
+
+
 def _tags(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> Json | None:
     pairs = [re.split("[=:]", value, maxsplit=1) for value in values]
-    return {pair[0]: pair[1] if len(pair) == 2 else None for pair in pairs} or None
+    return by_key((pair[0], pair[1] if len(pair) == 2 else None) for pair in pairs) or None
 
 
 def tag_flag(help: str) -> Callable[[Command], Command]:

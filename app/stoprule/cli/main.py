@@ -1,6 +1,7 @@
 """The command group. Each command is the `command` of the module that bears its name."""
 
 import gc
+from copy import copy
 from importlib import import_module
 
 import click
@@ -38,6 +39,36 @@ class LazyGroup(click.Group):
             gc.freeze()
             gc.enable()
         return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        _refuse_repeats(ctx, args)
+        return super().resolve_command(ctx, args)
+
+
+def _refuse_repeats(parent: click.Context, args: list[str]) -> None:
+    """Of a flag that is given twice, click would keep the last value and drop the first.
+
+    So the subcommand in `args` is first parsed as if all its flags could be repeated.
+    """
+    group = parent.command
+    command = group.get_command(parent, args[0]) if isinstance(group, click.Group) else None
+    if command is None:
+        return
+    ctx = click.Context(command, parent, args[0], resilient_parsing=True)
+    params = [copy(param) for param in command.params]
+    single = [p for p in params if isinstance(p, click.Option) and not (p.multiple or p.count)]
+    for option in single:
+        option.multiple = True
+    given, rest, _ = click.Command(None, params=params).make_parser(ctx).parse_args(args[1:])
+    for option in single:
+        values = given.get(option.name or "")
+        twice = isinstance(values, list) and len(values) > 1
+        if twice and len(set(option.type_cast_value(ctx, values))) > 1:  # 5% is 0.05
+            ctx.fail(f"{max(option.opts, key=len)} is given twice, with different values.")
+    if rest:
+        _refuse_repeats(ctx, rest)
 
 
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})

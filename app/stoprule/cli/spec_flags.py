@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from stoprule.analysis.question import GOALS, Question, auxiliary_columns, is_of_one_column
-from stoprule.cli.flags import flags
+from stoprule.cli.flags import by_key, flags
 from stoprule.cli.output import Failure, Json, failing
 from stoprule.estimands.expression_parser import parse
 
@@ -63,14 +63,14 @@ def _warmup(ctx: click.Context, param: click.Parameter, value: str | None) -> in
 
 
 def _controls(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> Json | None:
-    means = {}
+    means = []
     for value in values:
         column, _, mean = value.rpartition("=")
         try:
-            means[column.strip()] = float(mean if column else "")
+            means.append((column.strip(), float(mean if column else "")))
         except ValueError:
             raise click.BadParameter(f"{value!r} is not COLUMN=MEAN, as service=1.") from None
-    return means or None
+    return by_key(means) or None
 
 
 spec_flags = flags(
@@ -300,8 +300,7 @@ def _variables(expression: str, columns: tuple[str, ...]) -> tuple[list[str], tu
     """An expression's variables, and their columns: the same name, or `--column NAME=COLUMN`."""
     with failing(ValueError, source="expression"):
         sources = {name: name for name in parse(expression).columns}
-    for column in columns:
-        name, _, source = column.partition("=")
+    for name, source in by_key(column.partition("=")[::2] for column in columns).items():
         if name not in sources:
             raise click.UsageError(
                 f"The expression has no variable {name!r}. Give --column VARIABLE=COLUMN."

@@ -51,16 +51,16 @@ def _table(
     return "all" if value == "all" else int(value)
 
 
-def _match(ctx: click.Context, param: click.Parameter, value: str | None) -> re.Pattern[str] | None:
-    if value is None:
-        return None
+def _match(
+    ctx: click.Context, param: click.Parameter, values: tuple[str, ...]
+) -> tuple[re.Pattern[str], ...]:
     try:
-        pattern = re.compile(value)
+        patterns = tuple(map(re.compile, dict.fromkeys(values)))
     except (re.error, OverflowError, RecursionError) as error:
         raise click.BadParameter(f"{error}.") from None
-    if not pattern.groups:
+    if not all(pattern.groups for pattern in patterns):
         raise click.BadParameter("put the number in a group, as 'wait=(\\S+)'.")
-    return pattern
+    return patterns
 
 
 table_flags = flags(
@@ -80,9 +80,11 @@ table_flags = flags(
     ),
     click.option(
         "--match",
+        multiple=True,
         metavar="REGEX",
         callback=_match,
-        help="Read only the lines that match; the groups are the columns, as 'wait=(\\S+)'.",
+        help="Read only the lines that match; the groups are the columns, as 'wait=(\\S+)'. "
+        "Repeat it for a row that is spread over several lines.",
     ),
     click.option("--skip-missing", is_flag=True, help="Leave out rows with a missing value."),
     click.option("--skip-text", is_flag=True, help="Leave out lines of text between the rows."),
@@ -108,7 +110,13 @@ table_flags = flags(
 )
 
 run_flags = flags(
-    click.option("--by", metavar="COLUMN", help="Each value in this column is a run of its own."),
+    click.option(
+        "--by",
+        multiple=True,
+        metavar="COLUMN",
+        callback=lambda ctx, param, values: tuple(dict.fromkeys(values)),
+        help="Each value in this column is a run of its own. Repeat it for each combination.",
+    ),
     click.option(
         "--per-run",
         is_flag=True,
@@ -138,7 +146,7 @@ def reading(given: Json) -> ReadOptions:
     if given["match"] and (given["table"] or given["delimiter"]):
         raise click.UsageError("--match seeks no table: leave out --table and --delimiter.")
     return ReadOptions(
-        by=given.get("by"),
+        by=given.get("by", ()),
         sheet=given["sheet"],
         where=given["where"],
         match=given["match"],

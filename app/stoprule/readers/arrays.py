@@ -12,7 +12,7 @@ from stoprule.readers.errors import TableError
 from stoprule.readers.headers import Header
 from stoprule.readers.notes import Notes, Skip
 from stoprule.readers.options import ReadOptions, RowBlock
-from stoprule.readers.row_picker import RowPicker, as_text
+from stoprule.readers.row_picker import NO_LABEL, RowPicker, as_text
 
 ColumnArrays = Mapping[int, NDArray[Any]] | Sequence[NDArray[Any]] | NDArray[Any]
 """Some rows of a table: an array for each column, by its place."""
@@ -49,13 +49,13 @@ def read_arrays(
     picker.announce()
     needed = {*picker.chosen, *picker.unused.columns, *(f.column for f in picker.filters)}
     done = used = 0
-    for cells in blocks(sorted(needed if picker.by is None else needed | {picker.by})):
+    for cells in blocks(sorted({*needed, *picker.by})):
         with np.errstate(all="ignore"):
             values = np.stack([_floats(cells[column]) for column in picker.chosen], axis=1)
         lines = np.arange(done + 1, done + len(values) + 1, dtype=np.int64)
         done += len(values)
         rows = np.flatnonzero(_wanted(cells, lines, picker, options.skip_lines, notes))
-        runs = None if picker.by is None else picker.runs(_sortable(cells[picker.by][rows]))
+        runs = picker.runs([_sortable(cells[i][rows]) for i in picker.by]) if picker.by else None
         block = RowBlock(values if len(rows) == len(values) else values[rows], lines[rows], runs)
         missing = np.asarray(np.isnan(block.values).any(axis=1) | (runs is not None and runs < 0))
         if options.skip_missing and missing.any():
@@ -67,8 +67,9 @@ def read_arrays(
             used += good
             yield picker.block(*block.part(0, good), partial(_cells, cells, rows[:good]))
         if len(bad):
-            at = [*picker.chosen, picker.by or 0][
-                np.append(np.isfinite(block.values[good]), 0).argmin()
+            labelled = [as_text(_sortable(cells[i])[rows[good]]) not in NO_LABEL for i in picker.by]
+            at = [*picker.chosen, *picker.by][
+                np.argmin([*np.isfinite(block.values[good]), *labelled])
             ]
             where = f" in column {columns.label(at)}" if len(kinds) > 1 else ""
             if missing[good]:

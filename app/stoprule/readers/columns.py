@@ -33,7 +33,7 @@ class Columns:
         self.of_a_sampler = LOG_DENSITY in self.names
         self.expanded = False  # by a pattern, or to every column
 
-    def others(self, taken: set[int | None]) -> list[int]:
+    def others(self, taken: set[int]) -> list[int]:
         """The columns that may label a run or hold a clock, besides these."""
         places = range(self._row_names, self._width)
         rest = [i for i in places if i not in taken]
@@ -63,7 +63,7 @@ class Columns:
             if self.expanded:
                 places = [i for i in dict.fromkeys(places) if i not in extra]
             return places + extra
-        keys = [column for column, _ in options.where] + [options.by or ""] * bool(options.by)
+        keys = [*dict(options.where), *options.by]
         free = [i for i in self._possible if i not in extra]
         taken = set(map(self.find, keys))
         possible = [i for i in free if i not in taken] or free

@@ -18,6 +18,13 @@ def folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
+def _one_spelling(label: str) -> str:
+    """`3.0` and `3.000e+00` are both `3`."""
+    if _AS_A_FLOAT.fullmatch(label) and float(label).is_integer() and abs(float(label)) < 2**53:
+        return str(int(float(label)))
+    return unicodedata.normalize("NFC", label)
+
+
 class Skip(Enum):
     """Why a line gave no observation."""
 
@@ -61,7 +68,9 @@ class Notes:
         self.skipped: dict[Skip, _Lines] = {}
         self.filtered = 0
         self.late_warnings: Callable[[], dict[str, str]] = dict  # judged when they are asked for
-        self.labels: dict[str, int] = {}  # of the runs, in the order of their first rows
+        self.labels: dict[
+            tuple[str, ...], int
+        ] = {}  # of the runs, in the order of their first rows
         # The rest is known by the time of the first row.
         self.names: list[str] = []  # of the columns that are read, or their numbers
         self.expanded = False  # the input, and not the options, settled how many those are
@@ -71,7 +80,7 @@ class Notes:
         self.walkers: int | None = None  # the rows in each step of an ensemble
         self.divergences: int | None = None
         self._on_remark = on_remark
-        self._by_spelling: dict[str, str] = {}
+        self._by_spelling: dict[tuple[str, ...], str] = {}
 
     def remark(self, topic: str, message: str) -> None:
         """Say how the input is read. The first remark on a topic stands."""
@@ -84,15 +93,14 @@ class Notes:
         """Say that the result may not be what the user meant. The first of a code stands."""
         self.warnings.setdefault(code, message)
 
-    def run(self, label: str) -> int:
-        """The place of a run's label. `3.0` and `3.000e+00` are both `3`."""
+    def run(self, *label: str) -> int:
+        """The place of a run's label, which has a part from each column that tells runs apart."""
         if label in self.labels:
             return self.labels[label]
-        label = unicodedata.normalize("NFC", label)
-        if _AS_A_FLOAT.fullmatch(label) and float(label).is_integer() and abs(float(label)) < 2**53:
-            label = str(int(float(label)))
-        if (twin := self._by_spelling.setdefault(folded(label).rstrip("."), label)) != label:
-            message = f"{quote(twin)} and {quote(label)} were read as the labels of two runs."
+        label = tuple(map(_one_spelling, label))
+        text, near = " ".join(label), tuple(folded(part).rstrip(".") for part in label)
+        if (twin := self._by_spelling.setdefault(near, text)) != text:
+            message = f"{quote(twin)} and {quote(text)} were read as the labels of two runs."
             self.warn("near_match", message)
         return self.labels.setdefault(label, len(self.labels))
 

@@ -63,7 +63,7 @@ def read_object(data: Any, options: ReadOptions, notes: Notes) -> Iterator[RowBl
 
 def _with_index(frame: Any, options: ReadOptions) -> Any:
     """pandas' data, with the levels of its index that are asked for as columns."""
-    asked = {options.by, *options.extra, *options.columns, *dict(options.where)}
+    asked = {*options.by, *options.extra, *options.columns, *dict(options.where)}
     known = getattr(frame, "columns", ())
     levels = [name for name in frame.index.names if name and name in asked and name not in known]
     return frame.reset_index(levels) if levels else frame

@@ -18,9 +18,9 @@ class ReadOptions:
     any_width: bool = False  # a column may be a pattern, and none means a sampler's parameters
     every_column: bool = False  # none means every column of numbers
     extra: tuple[str, ...] = ()  # read after the others: a clock, weights or controls
-    by: str | None = None  # the column that labels each row's run
+    by: tuple[str, ...] = ()  # the columns that together label each row's run
     where: tuple[tuple[str, str], ...] = ()
-    match: re.Pattern[str] | None = None  # its groups are the columns, and no table is sought
+    match: tuple[re.Pattern[str], ...] = ()  # their groups are the columns: no table is sought
     delimiter: str | None = None  # " " stands for any run of spaces and tabs
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None

@@ -1,7 +1,8 @@
-"""Reads a log that is no table: a pattern finds the lines, and its groups are the columns."""
+"""Reads a log that is no table: patterns find the lines, and their groups are the columns."""
 
-import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
 
 from stoprule.readers.columns import Columns
 from stoprule.readers.errors import TableError, quote
@@ -12,25 +13,42 @@ from stoprule.readers.row_picker import RowPicker
 
 
 class RegexReader:
-    def __init__(self, pattern: re.Pattern[str], options: ReadOptions, notes: Notes) -> None:
-        self._pattern, self._options, self._notes = pattern, options, notes
-        names = {number: name for name, number in pattern.groupindex.items()}
-        groups = list(range(pattern.groups))
-        header = Header([[names.get(group + 1, "") for group in groups]] if names else [])
+    """A row is one match of each pattern.
+
+    They must keep the order that they had in the first row, or else one lost line would pair
+    each later value with those of another row.
+    """
+
+    def __init__(self, options: ReadOptions, notes: Notes) -> None:
+        self._patterns, self._options, self._notes = options.match, options, notes
+        names: list[str] = []
+        for pattern in self._patterns:
+            named = {number: name for name, number in pattern.groupindex.items()}
+            names += [named.get(group + 1, "") for group in range(pattern.groups)]
+        header = Header([names] if any(names) else [])
         self._picker = RowPicker(
-            Columns(header, len(groups), groups), "The pattern", options, notes
+            Columns(header, len(names), list(range(len(names)))),
+            "The pattern",
+            replace(options, every_column=options.every_column or len(self._patterns) > 1),
+            notes,
         )
+        self._order = list(range(len(self._patterns)))
+        self._settled = False  # a whole row has shown the order
+        self._row: dict[int, tuple[str, ...]] = {}  # the groups so far, by their pattern's place
+        self._first = 0  # the line on which that row begins
 
     def read(self, blocks: Iterable[str]) -> Iterator[RowBlock]:
         """From blocks of whole lines. It yields all that comes before an error."""
         self._picker.announce()
         number, empty = 0, True
-        for block in blocks:
-            *lines, unfinished = block.split("\n")
+        for block in chain(blocks, [None]):
+            *lines, unfinished = (block or "").split("\n")
             fault = None
             try:
                 for line in lines:
                     self._read_line(line, number := number + 1)
+                if block is None and self._row:
+                    self._drop_row()
             except TableError as error:
                 fault = error
             for rows in self._picker.take():
@@ -41,12 +59,34 @@ class RegexReader:
             if unfinished.strip():
                 self._notes.unfinished(unfinished, number + 1, used=False)
         if empty:
-            raise TableError(f"No line gave a value for --match {quote(self._pattern.pattern)}.")
+            patterns = " and ".join(quote(pattern.pattern) for pattern in self._patterns)
+            raise TableError(f"No line gave a value for --match {patterns}.")
 
     def _read_line(self, line: str, number: int) -> None:
         if number <= self._options.skip_lines:
             self._notes.skip(Skip.REQUESTED, number)
-        elif not (match := self._pattern.search(line)):
+            return
+        found = [(at, match) for at in self._order if (match := self._patterns[at].search(line))]
+        if not found:
             self._notes.skip(Skip.UNMATCHED, number)
-        elif self._picker.keeps(cells := [cell.strip() for cell in match.groups("")]):
-            self._picker.add(cells, number)
+        for at, match in found:
+            later = self._order[self._order.index(at) :] if self._settled else [at]
+            if not self._row.keys().isdisjoint(later):
+                self._drop_row()
+            self._first = self._first if self._row else number
+            self._row[at] = match.groups("")
+            if len(self._row) == len(self._patterns):
+                cells = [cell.strip() for at in sorted(self._row) for cell in self._row[at]]
+                self._order, self._settled, self._row = list(self._row), True, {}
+                if self._picker.keeps(cells):
+                    self._picker.add(cells, self._first)
+
+    def _drop_row(self) -> None:
+        if not self._options.skip_missing:
+            absent = next(self._patterns[at] for at in self._order if at not in self._row)
+            raise TableError(
+                f"Line {self._first} starts a row that has no match of {quote(absent.pattern)}.",
+                "--skip-missing leaves such rows out.",
+            )
+        self._notes.skip(Skip.MISSING, self._first)
+        self._row = {}

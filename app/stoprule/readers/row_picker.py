@@ -32,10 +32,10 @@ class RowPicker:
         self._used = columns.choose(options, place)
         self._divergent = DIVERGENT in columns.names
         self.chosen = self._used + [columns.names.index(DIVERGENT) for _ in range(self._divergent)]
-        self.by = None if options.by is None else columns.find(options.by)
+        self.by = [columns.find(column) for column in options.by]
         self.filters = make_filters(columns, options, notes)
         self.numbers = NumberParser(options.decimal, notes)
-        taken = {*self._used, self.by}
+        taken = {*self._used, *self.by}
         taken |= {f.column for f in self.filters if f.is_single}
         self.unused = UnusedColumns(
             {i: (columns.names[i], columns.label(i)) for i in columns.others(taken)},
@@ -63,8 +63,9 @@ class RowPicker:
 
     def add(self, cells: list[str], line: int) -> bool:
         """Hold the row for `take`. False if a value is missing and such rows are skipped."""
-        if self.by is not None and cells[self.by] in NO_LABEL:
-            return self._missing(cells, self.by, line)
+        for column in self.by:
+            if cells[column] in NO_LABEL:
+                return self._missing(cells, column, line)
         values = []
         for column in self.chosen:
             if (value := self.numbers.read(cells[column], line)) is None:
@@ -94,17 +95,18 @@ class RowPicker:
         def texts(column: int, some: NDArray[np.bool_]) -> NDArray[Any]:
             return np.array([row[column][:40] for row in compress(rows, some)], np.str_)
 
-        by = self.by
-        runs = None if by is None else np.array([self._notes.run(row[by]) for row in rows])
+        labels = ([row[column] for column in self.by] for row in rows)
+        runs = np.array([self._notes.run(*label) for label in labels]) if self.by else None
         return [self.block(np.array(values), np.array(lines, np.int64), runs, texts)]
 
-    def runs(self, labels: NDArray[Any]) -> NDArray[np.int64]:
-        """The place of each label in the notes, or -1 where it is missing."""
-        distinct, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-        places = np.empty(len(distinct), np.int64)
+    def runs(self, by: list[NDArray[Any]]) -> NDArray[np.int64]:
+        """The place in the notes of each row's label, or -1 where a part of it is missing."""
+        labels = by[0] if len(by) == 1 else np.rec.fromarrays(by)
+        _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+        places = np.empty(len(first), np.int64)
         for at in np.argsort(first):
-            text = as_text(distinct[at])
-            places[at] = -1 if text in NO_LABEL else self._notes.run(text)
+            label = [as_text(column[first[at]]) for column in by]
+            places[at] = self._notes.run(*label) if NO_LABEL.isdisjoint(label) else -1
         return places[inverse]
 
     def block(

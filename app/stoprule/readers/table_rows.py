@@ -104,9 +104,9 @@ class RowReader:
         values, kept, _ = found
         picker, runs = self._picker, None
         self._ready += picker.take()
-        if picker.by is not None and len(values):
-            labels = found.texts(picker.by)
-            if b'"' in labels.tobytes() or (runs := picker.runs(labels)).min() < 0:
+        if picker.by and len(values):
+            by = [found.texts(column) for column in picker.by]
+            if any(b'"' in cells.tobytes() for cells in by) or (runs := picker.runs(by)).min() < 0:
                 return False
         count = len(values) if kept is None else len(kept)
         lines = np.arange(queue.number, queue.number + count, dtype=np.int64)
