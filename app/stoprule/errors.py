@@ -12,7 +12,23 @@ class InvalidSpec(StopruleError, ValueError):
 
 
 class InvalidBatch(StopruleError, ValueError):
-    """The batch was refused whole, and the session is as it was."""
+    """The batch was refused whole, and the session is as it was.
+
+    If one observation is the cause, `row` is its place in the batch, and `column` that of the value
+    in its row if known. `reason` is then the message without that place, and `option` is the field
+    of the spec that would let it in, if there is one.
+    """
+
+    def __init__(
+        self,
+        reason: str,
+        row: int | None = None,
+        column: int | None = None,
+        option: str | None = None,
+    ) -> None:
+        place = "".join(f"[{index}]" for index in (row, column) if index is not None)
+        super().__init__(f"values{place} {reason}" if place else reason)
+        self.reason, self.row, self.column, self.option = reason, row, column, option
 
 
 class Conflict(StopruleError):

@@ -11,3 +11,4 @@ MAX_TAGS = 64
 MAX_OBSERVATIONS = 10**15  # the largest budget; counts stay exact in any JSON reader
 MAX_KEPT_OBSERVATIONS = 250_000_000  # the budget of a session that keeps its observations
 MAX_MAGNITUDE = 1e300  # leaves room to subtract two values and to draw an interval around one
+INFINITY = 2 * MAX_MAGNITUDE  # what an infinite observation is kept as

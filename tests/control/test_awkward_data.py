@@ -143,3 +143,48 @@ def test_a_bad_batch_is_refused_whole(values, place):
         controller.update(values)
     status = controller.update([9])
     assert (status.received, status.estimate) == (3, 7)
+
+
+def timeouts(n, share=0.02, seed=3):
+    rng = np.random.default_rng(seed)
+    return np.where(rng.random(n) < share, math.inf, rng.exponential(size=n))
+
+
+@pytest.mark.parametrize("sampling", SAMPLINGS)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_quantile_takes_infinities_as_its_largest_values(sampling, sign):
+    values = sign * np.append(math.inf, timeouts(30_000))
+    spec = {"estimand": {"type": "quantile", "p": 0.5 + sign * 0.4}, "sampling": sampling}
+    status = Controller(**spec, warmup=0, precision={"relative": 0.05}).update(values)
+    finite = Controller(**spec, warmup=0, precision={"relative": 0.05}).update(values.clip(-99, 99))
+    assert status.state == "converged"
+    assert (status.n, status.estimate) == (finite.n, finite.estimate)
+    assert status.interval == finite.interval
+    known = "min" if sign > 0 else "max"
+    assert status.summary.model_dump(exclude_none=True) == {known: getattr(finite.summary, known)}
+
+
+@pytest.mark.parametrize("method", ["auto", "batch_quantiles", "sts_area"])
+def test_an_infinite_quantile_never_converges(method):
+    spec = {"estimand": {"type": "quantile", "p": 0.9}, "method": method}
+    status = Controller(**spec, precision={"relative": 0.5}).update(timeouts(20_000, share=0.3))
+    assert (status.state, status.estimate, status.interval) == ("running", None, None)
+    assert "infinite" in status.message
+
+
+def test_a_probability_counts_an_infinity_as_past_its_threshold():
+    controller = Controller(estimand={"type": "probability", "above": 5}, sampling="independent")
+    assert controller.update([1, math.inf, -math.inf, 7]).estimate == 0.5
+
+
+@pytest.mark.parametrize(
+    ("row", "column"), [([1, math.inf], 1), ([math.nan, 1], 0), ([2e300, 1], 0)]
+)
+def test_a_column_that_a_mean_reads_takes_no_infinity(row, column):
+    median = {"type": "quantile", "p": 0.5}
+    targets = [{"column": "a", "estimand": median}, {"column": "b", "estimand": median}]
+    controller = Controller(columns=["a", "b"], targets=[*targets, {"column": "b"}])
+    with pytest.raises(InvalidBatch) as refusal:
+        controller.update([[math.inf, 0], row])
+    assert (refusal.value.row, refusal.value.column) == (1, column)
+    assert str(refusal.value) == f"values[1][{column}] {refusal.value.reason}"

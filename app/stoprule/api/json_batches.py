@@ -111,26 +111,29 @@ def _pack(values: list[Any]) -> Array:
 def _check_each(values: list[Any]) -> None:
     """The slow way through the values, which names the first fault."""
     if not values or not isinstance(values[0], list):
-        _check_numbers(values, "values")
+        _check_numbers(values)
         return
     width = len(values[0])
     for index, row in enumerate(values):
         if not isinstance(row, list) or len(row) != width:
             found = f"has length {len(row)}" if isinstance(row, list) else f"is {_show(row)}"
             raise InvalidBatch(
-                f"values[{index}] {found}, but values[0] is a row of length {width}. "
-                "Give every row the same length."
+                f"{found}, but values[0] is a row of length {width}. "
+                "Give every row the same length.",
+                index,
             )
-        _check_numbers(row, f"values[{index}]")
+        _check_numbers(row, index)
 
 
-def _check_numbers(items: list[Any], place: str) -> None:
+def _check_numbers(items: list[Any], row: int | None = None) -> None:
     for index, item in enumerate(items):
         if type(item) not in (int, float) or not math.isfinite(item):
-            raise InvalidBatch(
-                f"{place}[{index}] is {_show(item)}, not a finite number. "
-                "Correct it or leave it out, and send the batch again."
+            infinite = item in (math.inf, -math.inf)
+            advice = (
+                "For a quantile, use text or binary" if infinite else "Correct it or leave it out"
             )
+            reason = f"is {_show(item)}, not a finite number. {advice}, and send the batch again."
+            raise InvalidBatch(reason, index) if row is None else InvalidBatch(reason, row, index)
 
 
 def _name_non_finite(error: orjson.JSONDecodeError) -> None:

@@ -45,6 +45,10 @@ class ProblemDetails(BaseModel):
     code: str = Field(description="A stable name for the kind of error.")
     expected_offset: int | None = Field(None, description="With `offset_conflict`.")
     next: Next | None = Field(None, description="With `stale_iteration`.")
+    row: int | None = Field(None, description="With `invalid_batch`: the observation at fault.")
+    column: int | None = Field(None, description="With `row`: the value at fault, if known.")
+    reason: str | None = Field(None, description="With `row`: the detail without its place.")
+    option: str | None = Field(None, description="With `row`: a field of the spec to change.")
 
 
 class Refusal(StopruleError):
@@ -93,8 +97,7 @@ def install(app: FastAPI) -> None:
 def response(scope: Scope, error: BaseException) -> Response:
     """The reply for any exception. It notes the problem in `scope`, for the request's log line."""
     refusal = _classify(error)
-    # A detail may quote the user's input, which may be long and need not be valid Unicode.
-    detail = str(refusal)[:_MAX_DETAIL].encode(errors="backslashreplace").decode()
+    detail = _printable(str(refusal))
     problem = ProblemDetails(
         title=HTTPStatus(refusal.status).phrase,
         status=refusal.status,
@@ -103,10 +106,18 @@ def response(scope: Scope, error: BaseException) -> Response:
         expected_offset=error.expected_offset if isinstance(error, OffsetConflict) else None,
         next=Next(**error.next) if isinstance(error, StaleIteration) else None,
     )
+    if isinstance(error, InvalidBatch) and error.row is not None:
+        problem.row, problem.column, problem.option = error.row, error.column, error.option
+        problem.reason = _printable(error.reason)
     cause = str(error) if refusal.status == 503 else detail
     scope["stoprule.problem"] = {"code": refusal.code, "detail": cause}
     body = problem.model_dump_json(exclude_none=True)
     return Response(body, refusal.status, refusal.headers, MEDIA_TYPE)
+
+
+def _printable(text: str) -> str:
+    """It may quote the user's input, which may be long and need not be valid Unicode."""
+    return text[:_MAX_DETAIL].encode(errors="backslashreplace").decode()
 
 
 def _classify(error: BaseException) -> Refusal:

@@ -1,6 +1,7 @@
 """A batch as the engine takes it: finite numbers, in rows of the right width."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,19 +27,27 @@ def in_order(values: Any, columns: list[str] | None) -> Array:
     return array.reshape(-1, rows.width) if rows.width > 1 else array
 
 
-def as_array(values: Any) -> Array:
-    """Finite numbers, or equal rows of them, as a contiguous float64 array."""
+def as_array(values: Any, unbounded: Sequence[bool] = ()) -> Array:
+    """Finite numbers, or equal rows of them, as a contiguous float64 array.
+
+    `unbounded` says of each column whether it may also hold infinities.
+    """
     array = in_order(values, None)
     if array.ndim > 2:
         raise InvalidBatch("values must be numbers or rows of numbers, with no deeper nesting.")
     array = np.ascontiguousarray(array, dtype=np.float64)
-    limit = limits.MAX_MAGNITUDE
-    if not (_is_modest(array.reshape(-1)) or (abs(array) <= limit).all()):
-        place = np.argwhere(~(abs(array) <= limit))[0]
-        raise InvalidBatch(
-            f"values{''.join(f'[{index}]' for index in place)} is {array[tuple(place)]:g}: "
-            "each value must be a finite number no larger than 1e300. Nothing was stored."
-        )
+    if _is_modest(array.reshape(-1)):
+        return array
+    bad = ~(abs(array) <= limits.MAX_MAGNITUDE)
+    if len(unbounded) == (array.shape[1] if array.ndim == 2 else 1):
+        infinite = np.isinf(array) & np.array(unbounded)
+        array, bad = np.where(infinite, np.copysign(limits.INFINITY, array), array), bad ^ infinite
+    if bad.any():
+        place = np.argwhere(bad)[0].tolist()
+        value = array[tuple(place)]
+        advice = " Only a quantile or a probability takes an infinity." * bool(np.isinf(value))
+        rule = "each value must be a finite number no larger than 1e300"
+        raise InvalidBatch(f"is {value:g}: {rule}.{advice}", *place)
     return array
 
 
@@ -57,5 +66,7 @@ def as_rows(array: Array, names: list[str]) -> Array:
     if array.shape[0] and found != width:
         wanted = "one number" if width == 1 else f"a row of {width}: [{', '.join(names)}]"
         held = f"a row of {found}" if array.ndim == 2 else "a single number"
-        raise InvalidBatch(f"values[0] is {held}, but each observation must be {wanted}.")
+        raise InvalidBatch(
+            f"is {held}, but each observation must be {wanted}.", 0, option="columns"
+        )
     return array.reshape(-1, width)

@@ -82,7 +82,7 @@ class Engine:
         for key, count in (("offset", offset), ("iteration", iteration)):
             if count is not None and (not isinstance(count, Integral) or count < 0):
                 raise InvalidBatch(f"{key}: must be a whole number, 0 or more.")
-        array = as_array(in_order(values, self.spec.columns))
+        array = as_array(in_order(values, self.spec.columns), self._unbounded)
         if isinstance(self._driver, SelectionDriver):
             for key, given in (("stream", stream), ("iteration", iteration)):
                 if given is not None:
@@ -156,7 +156,7 @@ class Engine:
         return Changes(head, self._streams.take_touched(), self._kept.take_fresh(), checks)
 
     def _adopt(self, spec: Spec) -> None:
-        self.spec = spec
+        self.spec, self._unbounded = spec, spec.unbounded
         self._precisions = [rule.target.precision for rule in spec.rules]
         self._driver = _DRIVERS[spec.kind](spec, self._driver_state, self._streams, self._kept)
 

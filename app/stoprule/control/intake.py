@@ -85,7 +85,7 @@ class Intake:
         if layout.weights is not None and not layout.log_weights:
             weights = rows[:, layout.weights]
             complaint = 'a weight cannot be negative. For logarithms, give weights "log": true'
-            refuse(weights < 0, weights, complaint)
+            refuse(weights < 0, weights, complaint, "weights")
         if self._durations:
             self._growing(stream, rows)
 

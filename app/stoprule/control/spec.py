@@ -109,6 +109,15 @@ class Spec(SpecModel):
             return None
         return len(self.columns or self._rules[0].target.columns)
 
+    @property
+    def unbounded(self) -> list[bool]:
+        """For each column, whether it may be infinite: all that read it go by order alone."""
+        targets = [rule.target for rule in self._rules]
+        ordinal = {t.columns[0] for t in targets if t.estimand.takes_infinities}
+        ordinal -= {at for t in targets if not t.estimand.takes_infinities for at in t.columns}
+        ordinal -= set(targets[0].layout.auxiliary)
+        return [at in ordinal for at in range(self.width or 0)]
+
     def target_index(self, name: str | None) -> int:
         """The place of the target so named; of the first, for None."""
         names = self.alternatives or [rule.target.name for rule in self._rules]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from stoprule import limits
 from stoprule.control.decision import finite, plain
 from stoprule.control.status import Path, StreamStatus, Summary
 from stoprule.estimands.target import ResolvedTarget
@@ -19,6 +20,9 @@ def summary(columns: list[Moments]) -> Summary:
     if not columns[0].n:
         return Summary()
     rows = [(column.mean, column.sd, column.low, column.high) for column in columns]
+    ends = [end if abs(end) <= limits.MAX_MAGNITUDE else None for end in rows[0][2:]]
+    if None in ends:
+        return Summary(min=ends[0], max=ends[1])
     mean, sd, low, high = rows[0] if len(rows) == 1 else map(list, zip(*rows, strict=True))
     return Summary(mean=mean, sd=sd if columns[0].n > 1 else None, min=low, max=high)
 

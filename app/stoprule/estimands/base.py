@@ -21,6 +21,11 @@ class Estimand(SpecModel):
     row: ClassVar[tuple[str, ...] | None] = ("value",)
     """The values in one observation; None if they are the spec's `columns`."""
 
+    @property
+    def takes_infinities(self) -> bool:
+        """Whether only the order of the values counts, so that one may be infinite."""
+        return False
+
     def choose_columns(self, columns: list[str]) -> list[str]:
         """Which of the offered columns it reads, in order. Raises ValueError if they do not fit."""
         return columns
@@ -104,9 +109,11 @@ class Smooth(Estimand):
         return self.value(means)
 
 
-def refuse(bad: NDArray[np.bool_], values: Array, complaint: str) -> None:
+def refuse(
+    bad: NDArray[np.bool_], values: Array, complaint: str, option: str | None = None
+) -> None:
     """Raise InvalidBatch for the first of a column's `values` that is `bad`."""
     if bad.any():
         index = int(bad.argmax())
         shown = repr(float(values[index])).removesuffix(".0")
-        raise InvalidBatch(f"values[{index}] holds {shown}: {complaint}.")
+        raise InvalidBatch(f"holds {shown}: {complaint}.", index, option=option)

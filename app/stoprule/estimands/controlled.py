@@ -24,6 +24,10 @@ class Controlled(Smooth):
         return self.inner.may_flatten
 
     @property
+    def takes_infinities(self) -> bool:
+        return self.inner.takes_infinities
+
+    @property
     def count(self) -> int:
         return len(self.known)
 

@@ -27,6 +27,10 @@ class Probability(Smooth):
             raise ValueError("give above or at_most, not both")
         return self
 
+    @property
+    def takes_infinities(self) -> bool:
+        return self.above is not None or self.at_most is not None
+
     def check(self, rows: Array) -> None:
         if self.above is None and self.at_most is None:
             outcomes = rows[:, 0]

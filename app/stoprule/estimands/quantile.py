@@ -2,10 +2,12 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field, StrictBool, field_validator
 
 from stoprule import limits
 from stoprule.estimands.base import Estimand
+from stoprule.stats.types import Array
 
 
 class Quantile(Estimand):
@@ -16,6 +18,21 @@ class Quantile(Estimand):
     """0.5 for the median, 0.99 for the 99th percentile."""
     time_weighted: StrictBool = False
     """Under a clock: whether each value counts for as long as it holds, as in a time average."""
+
+    _usual: float = 0.0  # what the path shows for an infinite value, which would drown the others
+
+    @property
+    def takes_infinities(self) -> bool:
+        return True
+
+    def anchored(self, first: Array) -> Estimand:
+        anchored = self.model_copy()
+        anchored._usual = float(self.features(first)[0])
+        return anchored
+
+    def features(self, rows: Array) -> Array:
+        infinite = abs(rows) > limits.MAX_MAGNITUDE
+        return np.where(infinite, self._usual, rows) if infinite.any() else rows
 
     @field_validator("p")
     @classmethod

@@ -25,6 +25,10 @@ class Weighted(Smooth):
     def may_flatten(self) -> bool:
         return self.inner.may_flatten
 
+    @property
+    def takes_infinities(self) -> bool:
+        return self.inner.takes_infinities
+
     def anchored(self, first: Array) -> Estimand:
         origin = self.inner.features(first[None])[0]
         return self.model_copy(update={"origin": tuple(origin.tolist())})

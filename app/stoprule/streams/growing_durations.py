@@ -43,7 +43,7 @@ class GrowingDurations:
             if self.rises < count <= self.rises + len(rises):
                 at = rises[count - self.rises - 1]
                 if halfway is not None and _is_steady(self.first, halfway, float(watched[at])):
-                    refuse(np.arange(len(watched)) == at, watched, ADVICE)
+                    refuse(np.arange(len(watched)) == at, watched, ADVICE, "clock")
                 halfway = float(watched[at])
         if len(falls) or received + len(durations) >= _WATCHED:
             return None

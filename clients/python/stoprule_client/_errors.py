@@ -17,9 +17,19 @@ class InvalidSpec(StopruleError, ValueError):
 
 
 class InvalidBatch(StopruleError, ValueError):
-    """Observations were refused. `values` holds those that a refusal by the server left out."""
+    """Observations were refused. `values` holds those that a refusal by the server left out.
+
+    `row`, `column`, `reason` and `option` are those fields of the server's reply.
+    """
 
     values: Sequence[Any] = ()
+
+    def __init__(self, message: str, problem: dict[str, Any] | None = None) -> None:
+        super().__init__(message, problem)
+        self.row: int | None = self.problem.get("row")
+        self.column: int | None = self.problem.get("column")
+        self.reason: str = self.problem.get("reason", message)
+        self.option: str | None = self.problem.get("option")
 
 
 class AccessDenied(StopruleError):

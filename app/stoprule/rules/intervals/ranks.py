@@ -6,10 +6,11 @@ from typing import cast
 
 import numpy as np
 
+from stoprule import limits
 from stoprule.estimands.quantile import Quantile
 from stoprule.estimands.target import ResolvedTarget
 from stoprule.guards.effective_sample_size import shortfall
-from stoprule.guards.findings import NO_VARIATION, Wait, too_few
+from stoprule.guards.findings import NO_VARIATION, UNDEFINED, Wait, too_few
 from stoprule.guards.rare_events import too_few_events
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.indicator import indicator_of
@@ -27,6 +28,11 @@ AT_A_JUMP = Wait(
     "The distribution jumps from one value to another close to this quantile, and the data cannot "
     "yet tell on which side it lies. If p is exactly at the jump they never will: change p a "
     "little, or allow a half-width as large as the jump.",
+)
+_INFINITE = Wait(
+    UNDEFINED.reason,
+    "So many observations are infinite that this quantile, or an end of its interval, is too. "
+    "If that lasts, ask for a quantile farther from them, or for a probability.",
 )
 
 
@@ -46,12 +52,17 @@ def order_statistics(pool: Pool, guess: tuple[float, float] | None) -> OrderStat
     return OrderStatistics(lambda: observations(pool), pool.cells.counts.astype(np.int64), guess)
 
 
-def remember(estimate: Estimate, pool: Pool, memory: State) -> Estimate:
-    """Note the level at which the next checkpoint looks for a warm-up, and searches first."""
+def conclude(estimate: Estimate, pool: Pool, memory: State) -> Estimate:
+    """Note the level at which the next checkpoint looks for a warm-up, and searches first.
+
+    An estimate or an interval that reaches an infinite observation is withdrawn.
+    """
     memory["quantile"] = estimate.value
+    value, reach = cast(float, estimate.value), 3 * (estimate.half_width or 0.0)
     if pool.n > IN_MEMORY // 2:
-        value, reach = cast(float, estimate.value), 3 * (estimate.half_width or 0.0)
         memory["range"] = [value - reach, value + reach]
+    if max(map(abs, (value, *(estimate.ends or ())))) >= limits.INFINITY:
+        return Estimate(value if abs(value) < limits.INFINITY else None, wait=_INFINITE)
     return estimate
 
 

@@ -8,9 +8,9 @@ from stoprule.rules.base import Auto, SamplingRule
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.indicator import is_one_run
 from stoprule.rules.intervals.ranks import (
+    conclude,
     order_statistics,
     rank_interval,
-    remember,
     woodruff_interval,
 )
 from stoprule.rules.intervals.weighted_ranks import weighted_interval
@@ -65,5 +65,5 @@ def _between_order_statistics(pool: Pool, memory: State) -> Estimate:
         return estimate
     sample = order_statistics(pool, memory.get("range"))
     if is_one_run(pool):
-        return remember(woodruff_interval(pool, sample), pool, memory)
-    return remember(rank_interval(sample, pool.target), pool, memory)
+        return conclude(woodruff_interval(pool, sample), pool, memory)
+    return conclude(rank_interval(sample, pool.target), pool, memory)

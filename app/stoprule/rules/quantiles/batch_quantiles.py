@@ -14,10 +14,10 @@ from stoprule.rules.intervals.batches import (
     too_short,
 )
 from stoprule.rules.intervals.ranks import (
+    conclude,
     level_of,
     observations,
     order_statistics,
-    remember,
     woodruff_interval,
 )
 from stoprule.rules.parameters import (
@@ -69,7 +69,7 @@ class BatchQuantilesRule(SamplingRule[BatchQuantiles]):
 
     def estimate(self, pool: Pool, memory: State) -> Estimate:
         estimate = _from_batches(pool, memory, self.parameters, "batch_means", Spread)
-        return remember(estimate, pool, memory)
+        return conclude(estimate, pool, memory)
 
 
 class QuantileAreaRule(SamplingRule[StsArea]):
@@ -88,7 +88,7 @@ class QuantileAreaRule(SamplingRule[StsArea]):
 
     def estimate(self, pool: Pool, memory: State) -> Estimate:
         estimate = _from_batches(pool, memory, self.parameters, "area", Areas)
-        return remember(estimate, pool, memory)
+        return conclude(estimate, pool, memory)
 
 
 def _from_batches(
