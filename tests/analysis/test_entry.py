@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from stoprule import Controller, InvalidBatch, InvalidSpec, Status, analyze
-from tests.support.commands import status_of, write
+from tests.support.commands import run, status_of, write
 
 GOAL = {"sampling": "independent", "precision": {"relative": 0.02}}
 A, B = np.random.default_rng(1).normal([[10], [20]], 2, (2, 1000))
@@ -116,3 +116,11 @@ def test_a_warning_names_the_argument():
 def test_a_refusal_names_its_cause(data, arguments, error, message):
     with pytest.raises(error, match=message):
         analyze(data, **arguments)
+
+
+def test_options_are_spelled_for_the_caller_and_the_input_is_quoted_as_it_is(tmp_path):
+    file = tmp_path / "a --by b.csv"
+    file.write_text("x\n1\n2\nuse --skip-text\n3\n4\n")
+    with pytest.raises(InvalidBatch, match=r"a --by b.csv: .* 'use --skip-text'. skip_text=True"):
+        analyze(file)
+    assert "'use --skip-text'. --skip-text leaves" in run("analyze", file).stderr

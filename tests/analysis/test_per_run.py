@@ -103,3 +103,10 @@ def test_several_columns_together_label_a_run(quote, tmp_path):
         assert (status["n"], status["estimate"]) == (6, pytest.approx(7.05))
     with pytest.raises(InvalidBatch, match=r"Row 2 has a missing value .* \('rep'\)"):
         analyze(table | {"rep": [1, None] * 6}, by=["case", "rep"])
+
+
+def test_runs_that_the_warm_up_swallows_are_told_how_to_keep_it():
+    table = {"run": np.repeat(range(9), [50] * 8 + [5]), "x": 9 / (np.arange(405) % 50 + 1) ** 3}
+    with pytest.raises(InvalidBatch, match=r"rows, gives no .* Give warmup=0 if"):
+        analyze(table, by="run", per_run=True)
+    assert analyze(table, by="run", per_run=True, warmup=0).n == 9

@@ -15,14 +15,8 @@ from stoprule.analysis.result import Analysis
 from stoprule.control.spec import explain
 from stoprule.errors import InvalidBatch, InvalidSpec
 from stoprule.estimands.expression_parser import parse
-from stoprule.readers.errors import TableError
+from stoprule.readers.errors import TableError, in_python
 from stoprule.readers.options import ReadOptions
-
-_SWITCH = re.compile(r"(?<!\S)--(per-run|skip-missing|skip-text)\b")
-_FLAG = re.compile(
-    r"(?<!\S)--(by|clock|column|decimal|delimiter|encoding|match|sheet|skip-lines|table|warmup|where)"
-    r"\b(?: (\w[\w.]*?)(?=[,.]?$|[,.] | skips | if | or ))?"
-)
 
 
 class _Reading(BaseModel):
@@ -55,7 +49,7 @@ def analyze(
 
     `data` is numbers or rows, a dict of columns, a pandas or polars frame, a file's path or a list
     of paths; or MCMC draws: an array by (chain, draw, parameter), ArviZ data or an emcee sampler.
-    Each value of the column or columns `by` is a stream. With `per_run`, each file or group gives
+    Each value of `by`, a column or several, is a stream. With `per_run`, each file or group gives
     one independent observation. The other arguments are the fields of a spec, and the command's
     options for reading a table, such as `where={"site": "north"}` and `skip_missing=True`.
 
@@ -66,16 +60,14 @@ def analyze(
     fields = {k: v for k, v in spec.items() if k not in _Reading.model_fields and v is not None}
     files: Any = [data] if isinstance(data, str | os.PathLike) else data
     on_disk = isinstance(files, list | tuple) and files and all(map(_is_path, files))
+    token = in_python.set(True)
     try:
         inputs = Inputs.of_files(map(os.fsdecode, files)) if on_disk else Inputs.of_object(data)
-        result = examine(inputs, _question(fields, per_run), reading)
+        return examine(inputs, _question(fields, per_run), reading)
     except TableError as error:
-        problem = error.problem if on_disk else re.sub("^Line", "Row", error.problem)
-        text = _in_arguments(f"{problem} {error.advice}".strip())
-        raise InvalidBatch("\n".join([text, *error.choices])) from None
-    for warning in result.warnings:
-        warning.message = _in_arguments(warning.message)
-    return result
+        raise InvalidBatch("\n".join([str(error), *error.choices])) from None
+    finally:
+        in_python.reset(token)
 
 
 def _is_path(item: object) -> bool:
@@ -130,19 +122,3 @@ def _named_columns(fields: Json, estimand: Any) -> list[str]:
             elif isinstance(own, Mapping) and own.get("type") == "function":
                 names += parse(own.get("expression", "")).columns
     return list(dict.fromkeys(name for name in names if isinstance(name, str)))
-
-
-def _in_arguments(message: str) -> str:
-    """The command's flags, as this function's arguments."""
-
-    def argument(match: re.Match[str]) -> str:
-        flag, value = match.groups()
-        name = "columns" if flag == "column" else flag.replace("-", "_")
-        if value is None or value == "N":
-            return f"`{name}`"
-        value = {"point": ".", "comma": ","}.get(value, value)
-        count = value.isdigit() and flag not in ("by", "clock")
-        return f"{name}={value if count else repr(value)}"
-
-    message = _SWITCH.sub(lambda match: f"{match[1].replace('-', '_')}=True", message)
-    return _FLAG.sub(argument, message)

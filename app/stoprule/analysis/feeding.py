@@ -1,6 +1,5 @@
 """Hands a table's rows to a session, in this process or on a server, each run as a stream."""
 
-import re
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -9,15 +8,14 @@ from numpy.typing import NDArray
 from stoprule import limits
 from stoprule.analysis.question import Json
 from stoprule.analysis.restarts import RestartFilter
-from stoprule.readers.errors import TableError, printable
+from stoprule.errors import InvalidBatch
+from stoprule.readers.errors import TableError, flag, printable
 from stoprule.readers.notes import Notes, Skip
 from stoprule.readers.options import RowBlock
 
 LONGEST_TURN = 1 << 16
 LONGEST_TURN_AMONG_MANY = 1 << 12
 TURNS_AHEAD = 8  # a run gets ahead of the others by at most 1/8 of what each has given
-
-_PLACE = re.compile(r"values\[(\d+)\](?:\[\d+\])?")
 
 Send = Callable[[NDArray[np.float64]], bool]
 """Delivers a batch, and says whether the session wants more."""
@@ -27,16 +25,13 @@ def feed(send: Send, rows: RowBlock) -> bool:
     """Send the rows. A refused one is named by its line, unless the stop comes before it."""
     try:
         return send(rows.values)
-    except ValueError as error:  # the Controller's InvalidBatch, or the SDK's
-        if not (place := _PLACE.search(str(error))):
+    except InvalidBatch as error:
+        if error.row is None:
             raise
-        index = int(place[1])
-        if index and not feed(send, rows.part(0, index)):
+        if error.row and not feed(send, rows.part(0, error.row)):
             return False
-        complaint = str(error)[place.end() :].removesuffix(" Nothing was stored.")
-        timestamps = "clock" in complaint and "duration" in complaint
-        advice = "A clock is named with --clock." if timestamps else ""
-        raise TableError(f"Line {rows.lines[index]}{complaint}", advice) from error
+        advice = f"A clock is named with {flag('clock')}." if error.option == "clock" else ""
+        raise TableError(f" {error.reason}", advice, line=int(rows.lines[error.row])) from error
 
 
 def in_turns(blocks: Iterator[RowBlock], inputs: int = 1) -> Iterator[RowBlock]:
@@ -97,9 +92,9 @@ class RunSplitter:
             place = int(rows.runs[group[0]])
             if self._most and place >= self._most:
                 raise TableError(
-                    f"Line {rows.lines[group[0]]} starts one more run than the {self._most:,} "
-                    "streams that a session takes.",
-                    "--per-run takes any number.",
+                    f" starts one more run than the {self._most:,} streams that a session takes.",
+                    f"{flag('per_run', True)} takes any number.",
+                    line=int(rows.lines[group[0]]),
                 )
             if place >= len(self._labels):
                 self._labels = list(self._notes.labels)
@@ -118,7 +113,7 @@ def notices(notes: Notes, source: str = "") -> list[Json]:
         warnings["rows_repeated"] = (
             f"The clock goes back at line {repeated.ranges[0][0]}, as after a restart, and "
             f"{repeated.count:,} repeated {'row was' if repeated.count == 1 else 'rows were'} "
-            "skipped. If another run begins there, give --by with the column that labels it."
+            f"skipped. If another run begins there, give {flag('by')} the column that labels it."
         )
     prefix = f"{source}: " if source else ""
     return [{"code": code, "message": prefix + text} for code, text in warnings.items()]

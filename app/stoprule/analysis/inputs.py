@@ -18,7 +18,7 @@ from stoprule.analysis.feeding import (
 )
 from stoprule.analysis.question import Json
 from stoprule.errors import InvalidBatch
-from stoprule.readers.errors import TableError, printable
+from stoprule.readers.errors import TableError, flag, printable
 from stoprule.readers.formats import read_rows
 from stoprule.readers.notes import Notes
 from stoprule.readers.objects import read_object
@@ -43,14 +43,12 @@ class Input:
     def named(self) -> Iterator[None]:
         """Put the name before a refusal."""
         try:
-            yield
+            with self.notes.placing():
+                yield
         except InvalidBatch as error:
-            if not self.name:
-                raise
-            if isinstance(error, TableError):
-                problem = f"{self.name}: {error.problem}"
-                raise TableError(problem, error.advice, error.choices) from None
-            raise TableError(f"{self.name}: {error}") from None
+            named = error if isinstance(error, TableError) else TableError(str(error))
+            named.place = f"{self.name}: " * bool(self.name) + named.place
+            raise named from None
 
 
 class Inputs:
@@ -105,7 +103,8 @@ class Inputs:
         """
         most = limits.MAX_STREAMS if as_streams else None
         if most and len(self.each) > most:
-            raise TableError(f"Give at most {most:,} files.", "--per-run takes any number.")
+            advice = f"{flag('per_run', True)} takes any number."
+            raise TableError(f"Give at most {most:,} files.", advice)
         active = [self._turns(at, clock, together, most) for at in range(len(self.each))]
         if not together:
             yield from chain.from_iterable(chain.from_iterable(active))

@@ -15,7 +15,7 @@ from stoprule.analysis.question import Json, without_stop
 from stoprule.control.engine import Engine
 from stoprule.control.spec import Spec, parse_spec
 from stoprule.errors import InvalidSpec
-from stoprule.readers.errors import TableError
+from stoprule.readers.errors import TableError, flag
 from stoprule.readers.notes import Notes
 from stoprule.readers.options import RowBlock
 
@@ -55,6 +55,7 @@ class RunEstimator:
     def __init__(self, spec: Spec, name: str) -> None:
         self.name, self._engine = name, Engine(spec)
         self._engine.defer()
+        self._cuts = bool(spec.warmup) and spec.sampling == "steady_state"
         self.n_warmup = 0
 
     def add(self, values: NDArray[np.float64], stream: str | None = None) -> bool:
@@ -68,7 +69,8 @@ class RunEstimator:
             if target.estimate is None:
                 run = f"The run {self.name!r}" if self.name else "The run"
                 count = f"{status.received:,} row{'s' * (status.received != 1)}"
-                raise TableError(f"{run}, of {count}, gives no estimate. {target.message}")
+                advice = _keeping_all() if self._cuts else ""
+                raise TableError(f"{run}, of {count}, gives no estimate. {target.message}", advice)
         self.n_warmup = max(target.n_warmup or 0 for target in status.targets)
         return np.hstack([target.estimate or 0.0 for target in status.targets])[np.newaxis]
 
@@ -149,18 +151,20 @@ def as_they_end(
         yield end(run)
 
 
+def _keeping_all() -> str:
+    return f"Give {flag('warmup', 0)} if the whole of a run is what counts."
+
+
 def _with_warmup(spec: Spec, cut: int, settled: bool, notes: Notes) -> Spec:
     if not settled:
         notes.warn(
             "runs_not_settled",
             f"The runs are still drifting after the {cut:,} rows that were cut from each, so their "
-            "mean may not be that of a steady state. Make them longer; or give --warmup 0 if the "
-            "whole of a run is what counts.",
+            f"mean may not be that of a steady state. Make them longer. {_keeping_all()}",
         )
     elif cut:
         notes.warn(
             "warmup_deleted",
-            f"The first {cut:,} rows of each run were left out as warm-up. Give --warmup 0 if "
-            "the whole of a run is what counts.",
+            f"The first {cut:,} rows of each run were left out as warm-up. {_keeping_all()}",
         )
     return parse_spec(spec.model_dump() | {"warmup": cut})

@@ -6,6 +6,7 @@ from typing import Any
 from stoprule import limits
 from stoprule.control.spec import parse_spec
 from stoprule.errors import InvalidSpec
+from stoprule.readers.errors import flag
 from stoprule.readers.notes import Notes
 from stoprule.readers.options import ReadOptions
 
@@ -111,7 +112,7 @@ class Question:
         if self.columns and len(self.columns) != width:
             names = (spec.columns or list(spec.rules[0].target.estimand.row or ()))[:width]
             raise ColumnCountError(
-                f"An observation is {names}: give one --column for each, in order."
+                f"An observation is {names}: give one {flag('column')} for each, in order."
             )
         return replace(
             reading,

@@ -63,8 +63,8 @@ class WatchInput:
             return
         given = self._given
         source = (given["program"] or [given["file"] or ""])[0]
-        # The TableError of the reader and the InvalidBatch of either session are ValueErrors.
         with self._progress, failing(ValueError, source=source), ExitStack() as stack:
+            stack.enter_context(self.notes.placing())
             chunks, live = self._source(stack)
             blocks = read_rows(chunks, options, self.notes, live=live)
             first = next(blocks)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from stoprule.analysis.feeding import stream_name
 from stoprule.cli.output import Json, failing
 from stoprule.control.controller import Controller
+from stoprule.errors import InvalidBatch
 from stoprule.running.interrupts import Interrupts
 from stoprule_client import Client, Session, StopruleError, Unavailable
 from stoprule_client import InvalidBatch as Refused
@@ -84,7 +85,9 @@ class RemoteSession:
                 return self._latest.send(values).to_dict()
             except Refused as error:
                 refusal = error
-        raise refusal  # for `feed` to put a line to
+        raise InvalidBatch(
+            refusal.reason, refusal.row, refusal.column, refusal.option
+        )  # for `feed`
 
     def finish(self) -> Json:
         """After a signal, a server that is away gets a few seconds and is then given up."""

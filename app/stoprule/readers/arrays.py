@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoprule.readers.columns import Columns
-from stoprule.readers.errors import TableError
+from stoprule.readers.errors import TableError, flag, skipping
 from stoprule.readers.headers import Header
 from stoprule.readers.notes import Notes, Skip
 from stoprule.readers.options import ReadOptions, RowBlock
@@ -34,7 +34,7 @@ def read_arrays(
     The columns `keys` are read only if they are asked for.
     """
     if options.match:
-        raise TableError(f"{place} is not text, and --match is for text.")
+        raise TableError(f"{place} is not text, and {flag('match')} is for text.")
     numeric = [i for i, kind in enumerate(kinds) if kind in NUMERIC]
     if not numeric:
         raise TableError(f"{place} holds values that are not real numbers.")
@@ -47,6 +47,7 @@ def read_arrays(
     if others := [i for i in picker.chosen if kinds[i] not in NUMERIC + "Mm"]:
         raise TableError(f"Column {columns.label(others[0])} does not hold real numbers.")
     picker.announce()
+    notes.place = notes.place or "Row {}".format
     needed = {*picker.chosen, *picker.unused.columns, *(f.column for f in picker.filters)}
     done = used = 0
     for cells in blocks(sorted({*needed, *picker.by})):
@@ -72,12 +73,11 @@ def read_arrays(
                 np.argmin([*np.isfinite(block.values[good]), *labelled])
             ]
             where = f" in column {columns.label(at)}" if len(kinds) > 1 else ""
+            line = int(block.lines[good])
             if missing[good]:
-                raise TableError(
-                    f"Row {block.lines[good]} has a missing value (NaN){where}.",
-                    "--skip-missing leaves such rows out.",
-                )
-            raise TableError(f"Row {block.lines[good]} has an infinite value{where}.")
+                advice = "" if notes.chains else skipping("missing")
+                raise TableError(f" has a missing value (NaN){where}.", advice, line=line)
+            raise TableError(f" has an infinite value{where}.", line=line)
     if not used:
         raise TableError(" ".join([f"{place} gave no observations.", *notes.omissions()]))
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from decimal import Decimal, InvalidOperation
 
-from stoprule.readers.errors import TableError, quote
+from stoprule.readers.errors import TableError, flag, quote
 from stoprule.readers.headers import Header
 from stoprule.readers.notes import Notes, folded
 from stoprule.readers.numbers import CellKind, kind, plain
@@ -77,7 +77,7 @@ class Columns:
             raise TableError(f"{place} has no column of numbers left to estimate from.")
         needed = "one is" if options.width == 1 else f"{options.width} are"
         noun = "column" if len(possible) == 1 else "columns"
-        advice = "Choose with --column."
+        advice = f"Choose with {flag('column')}."
         if len(possible) > IN_A_SENTENCE and not self._header:
             advice += " If they are one series, write one number a line."
         choices = self._choices(possible)
@@ -147,11 +147,14 @@ class WhereFilter:
         if len(self.seen) < 10:
             self.seen[cell] = None
         if folded(cell).rstrip(".") in self._near:
-            message = f"--where left out rows with {quote(cell)}, which nearly matches."
+            message = f"{flag('where')} left out rows with {quote(cell)}, which nearly matches."
             self._notes.warn("near_match", message)
         elif kind(cell) in self._unknown:
-            message = f"--where left out rows whose column {self.column + 1} holds {quote(cell)}."
-            self._notes.warn("unknown_match", f"{message} They may belong with those kept.")
+            self._notes.warn(
+                "unknown_match",
+                f"{flag('where')} left out rows whose column {self.column + 1} holds "
+                f"{quote(cell)}. They may belong with those kept.",
+            )
         return False
 
 

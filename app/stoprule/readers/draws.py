@@ -1,6 +1,5 @@
 """MCMC draws as a table: from arrays, ArviZ's data and NetCDF files, and emcee's samplers."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
@@ -38,23 +37,21 @@ def read_draws(draws: Draws, options: ReadOptions, notes: Notes) -> Iterator[Row
     kinds = [table.dtype.kind] * width
     options = replace(options, every_column=True)
     names = draws.names or [f"x[{index}]" for index in range(width)]
-    blocks = read_arrays(names, kinds, lambda _: [table.T], options, notes, "The array")
-    try:
-        for rows in blocks:
-            notes.chains, notes.past_warmup = True, draws.past_warmup
-            notes.divergences, notes.late_warnings = draws.divergences, dict
-            if draws.ensemble:
-                notes.walkers = chains
-                yield rows
-            else:
-                places = np.array([notes.run(f"chain {chain + 1}") for chain in range(chains)])
-                yield rows._replace(runs=places[(rows.lines - 1) // length])
-    except TableError as error:
-        if not (row := re.match(r"Row (\d+)(.*)", error.problem)):
-            raise
-        chain, draw = divmod(int(row[1]) - 1, chains if draws.ensemble else length)
-        chain, draw = (draw, chain) if draws.ensemble else (chain, draw)
-        raise TableError(f"Draw {draw + 1} of chain {chain + 1}{row[2]}") from None
+
+    def place(line: int) -> str:
+        major, minor = divmod(line - 1, chains if draws.ensemble else length)
+        chain, draw = (minor, major) if draws.ensemble else (major, minor)
+        return f"Draw {draw + 1} of chain {chain + 1}"
+
+    notes.chains, notes.past_warmup, notes.place = True, draws.past_warmup, place
+    for rows in read_arrays(names, kinds, lambda _: [table.T], options, notes, "The array"):
+        notes.divergences, notes.late_warnings = draws.divergences, dict
+        if draws.ensemble:
+            notes.walkers = chains
+            yield rows
+        else:
+            places = np.array([notes.run(f"chain {chain + 1}") for chain in range(chains)])
+            yield rows._replace(runs=places[(rows.lines - 1) // length])
 
 
 def from_variables(

@@ -10,7 +10,7 @@ import numpy as np
 from stoprule.readers import npy
 from stoprule.readers.compression import compression_of, decompress
 from stoprule.readers.draws import from_netcdf, read_draws
-from stoprule.readers.errors import TableError
+from stoprule.readers.errors import TableError, flag
 from stoprule.readers.json_lines import JsonLinesReader, is_json_lines
 from stoprule.readers.notes import Notes
 from stoprule.readers.options import ReadOptions, RowBlock
@@ -36,6 +36,13 @@ def read_rows(
 ) -> Iterator[RowBlock]:
     """The observations in a stream of bytes, block by block. Raises TableError."""
     _keep_freed_memory()
+    with notes.placing():
+        yield from _read_bytes(chunks, options, notes, live)
+
+
+def _read_bytes(
+    chunks: Iterable[bytes], options: ReadOptions, notes: Notes, live: bool
+) -> Iterator[RowBlock]:
     head, chunks = peek(chunks, 4)
     if compression := compression_of(head):
         head, chunks = peek(decompress(chunks, compression), 4)
@@ -49,7 +56,7 @@ def read_rows(
         options = replace(options, delimiter="\t")
         yield from _read_text(sheet_lines(chunks, options.sheet, notes), options, notes, False)
     elif options.sheet is not None:
-        raise TableError("The input is not a workbook.", "Leave out --sheet.")
+        raise TableError("The input is not a workbook.", f"Leave out {flag('sheet')}.")
     elif head.startswith(npy.MAGIC[:4]):
         yield from npy.read_npy(chunks, options, notes)
     elif head.startswith(b"PAR1\x15"):

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any
 
 from stoprule.readers.columns import Columns, NoSuchColumn
-from stoprule.readers.errors import TableError, quote
+from stoprule.readers.errors import TableError, quote, skipping
 from stoprule.readers.headers import Header
 from stoprule.readers.lines import ignorable
 from stoprule.readers.notes import Notes, Skip
@@ -117,8 +117,8 @@ class JsonLinesReader:
             elif self._options.skip_text:
                 self._notes.skip(Skip.TEXT, number)
             else:
-                problem = f"Line {number} is not a JSON object or array: {quote(line)}."
-                raise TableError(problem, "--skip-text leaves such lines out.")
+                reason = f" is not a JSON object or array: {quote(line)}."
+                raise TableError(reason, skipping("text"), line=number)
         elif self._picker:
             self._pick(self._picker, cells, number)
         else:
@@ -149,7 +149,7 @@ class JsonLinesReader:
 
     def _pick(self, picker: RowPicker, cells: dict[str, str], number: int) -> None:
         if not self._named and len(cells) > len(self._keys):
-            raise TableError(f"Line {number} has more values than the lines above it.")
+            raise TableError(" has more values than those above it.", line=number)
         if picker.keeps(row := [cells.get(key, "") for key in self._keys]):
             picker.add(row, number)
 

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Enum
 
-from stoprule.readers.errors import quote
+from stoprule.readers.errors import TableError, flag, quote
 
 LISTED_RANGES = 6
 
@@ -79,8 +80,19 @@ class Notes:
         self.past_warmup = False
         self.walkers: int | None = None  # the rows in each step of an ensemble
         self.divergences: int | None = None
+        self.place: Callable[[int], str] | None = None  # names a row, if the input has no lines
         self._on_remark = on_remark
         self._by_spelling: dict[tuple[str, ...], str] = {}
+
+    @contextmanager
+    def placing(self) -> Iterator[None]:
+        """Name a refused row as this input's user knows it."""
+        try:
+            yield
+        except TableError as error:
+            if self.place and error.line is not None:
+                error.place = self.place(error.line)
+            raise
 
     def remark(self, topic: str, message: str) -> None:
         """Say how the input is read. The first remark on a topic stands."""
@@ -128,5 +140,5 @@ class Notes:
             )
             sentences.append(f"Skipped {'; '.join(parts)}.")
         if self.filtered:
-            sentences.append(f"Rows left out by --where: {self.filtered:,}.")
+            sentences.append(f"Rows left out by {flag('where')}: {self.filtered:,}.")
         return sentences

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from enum import Enum
 from functools import lru_cache
 
-from stoprule.readers.errors import TableError, quote
+from stoprule.readers.errors import TableError, flag, quote
 from stoprule.readers.notes import Notes
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -119,7 +119,7 @@ class NumberParser:
         elif mark in cell:
             self.mark = mark
         if not math.isfinite(value := float(text)):
-            raise TableError(f"Line {line}: {quote(cell)} is too large for a 64-bit float.")
+            raise TableError(f": {quote(cell)} is too large for a 64-bit float.", line=line)
         return value
 
 
@@ -130,14 +130,15 @@ def _shows_groups(cell: str, mark: str) -> bool:
 
 def ambiguous_mark(cell: str, line: int) -> TableError:
     return TableError(
-        f"Line {line}: {quote(cell)} may have a decimal mark or a thousands separator.",
-        "Give --decimal point or --decimal comma.",
+        f": {quote(cell)} may have a decimal mark or a thousands separator.",
+        f"Give {flag('decimal', '.')} or {flag('decimal', ',')}.",
+        line=line,
     )
 
 
 def _not_a_number(cell: str, line: int, other: str) -> TableError:
     if plain(cell, other):
         name = "comma" if other == "," else "point"
-        return TableError(f"Line {line}: {quote(cell)} has a decimal {name}, unlike the rest.")
+        return TableError(f": {quote(cell)} has a decimal {name}, unlike the rest.", line=line)
     finite = "finite " if _INFINITE.fullmatch(cell) else ""
-    return TableError(f"Line {line}: {quote(cell)} is not a {finite}number.")
+    return TableError(f": {quote(cell)} is not a {finite}number.", line=line)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import chain
 
 from stoprule.readers.columns import Columns
-from stoprule.readers.errors import TableError, quote
+from stoprule.readers.errors import TableError, flag, quote, skipping
 from stoprule.readers.headers import Header
 from stoprule.readers.notes import Notes, Skip
 from stoprule.readers.options import ReadOptions, RowBlock
@@ -60,7 +60,7 @@ class RegexReader:
                 self._notes.unfinished(unfinished, number + 1, used=False)
         if empty:
             patterns = " and ".join(quote(pattern.pattern) for pattern in self._patterns)
-            raise TableError(f"No line gave a value for --match {patterns}.")
+            raise TableError(f"No line gave a value for {flag('match')} {patterns}.")
 
     def _read_line(self, line: str, number: int) -> None:
         if number <= self._options.skip_lines:
@@ -84,9 +84,7 @@ class RegexReader:
     def _drop_row(self) -> None:
         if not self._options.skip_missing:
             absent = next(self._patterns[at] for at in self._order if at not in self._row)
-            raise TableError(
-                f"Line {self._first} starts a row that has no match of {quote(absent.pattern)}.",
-                "--skip-missing leaves such rows out.",
-            )
+            reason = f" starts a row that has no match of {quote(absent.pattern)}."
+            raise TableError(reason, skipping("missing"), line=self._first)
         self._notes.skip(Skip.MISSING, self._first)
         self._row = {}

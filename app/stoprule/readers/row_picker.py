@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoprule.readers.columns import Columns, make_filters
-from stoprule.readers.errors import TableError, quote
+from stoprule.readers.errors import TableError, flag, quote, skipping
 from stoprule.readers.notes import Notes, Skip
 from stoprule.readers.numbers import NumberParser
 from stoprule.readers.options import ReadOptions, RowBlock
@@ -48,10 +48,12 @@ class RowPicker:
         notes, columns = self._notes, self._columns
         names = [columns.names[i] or str(i + 1) for i in self._used]
         if notes.names and columns.expanded and names != notes.names:
-            raise TableError("The tables do not have the same columns.", "Choose with --column.")
+            advice = f"Choose with {flag('column')}."
+            raise TableError("The tables do not have the same columns.", advice)
         if not notes.names:
             notes.names, notes.expanded = names, columns.expanded
-            notes.chains = notes.past_warmup = columns.of_a_sampler
+            notes.chains |= columns.of_a_sampler
+            notes.past_warmup |= columns.of_a_sampler
             notes.late_warnings = self.unused.warnings
         noun = "column" if len(names) == 1 else "columns"
         notes.remark("columns", f"Using {noun} {columns.listing(self._used)}.")
@@ -77,11 +79,8 @@ class RowPicker:
     def _missing(self, cells: list[str], column: int, line: int) -> bool:
         if not self._options.skip_missing:
             shown = quote(cells[column]) if cells[column] else "an empty cell"
-            raise TableError(
-                f"Line {line}: the value in column {self._columns.label(column)} is "
-                f"missing: {shown}.",
-                "--skip-missing leaves such rows out.",
-            )
+            reason = f": the value in column {self._columns.label(column)} is missing: {shown}."
+            raise TableError(reason, skipping("missing"), line=line)
         self._notes.skip(Skip.MISSING, line)
         return False
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stoprule.readers.columns import Columns
-from stoprule.readers.errors import TableError, quote
+from stoprule.readers.errors import TableError, flag, quote
 from stoprule.readers.fast_path import read_block
 from stoprule.readers.headers import names_in
 from stoprule.readers.lines import SPACE, LineQueue, ignorable, split
@@ -67,7 +67,7 @@ class RowReader:
             cell = (commas or marked)[0]
             row = next(i for i, row in enumerate(sample) if cell in row)
             error = ambiguous_mark(cell, top + self._table.positions[row])
-            raise Ambiguous(error.problem, error.advice)
+            raise Ambiguous(error.reason, error.advice, line=error.line)
         if european:
             self._notes.remark("decimal", f"The point in {quote(marked[0])} is read as decimal.")
 
@@ -143,8 +143,10 @@ class RowReader:
         if line.startswith(END_OF_WARMUP):
             if self._last_line:
                 raise TableError(
-                    f"Line {number} says that the rows above it were a sampler's warm-up.",
-                    f"Leave them out with --skip-lines {number}, and give --column a number.",
+                    " says that the rows above it were a sampler's warm-up.",
+                    f"Leave them out with {flag('skip_lines', number)}, and give "
+                    f"{flag('column')} a number.",
+                    line=number,
                 )
             self._warmup = None
         elif self._last_line and (why is Skip.COMMENT or self._empty_lines == 2):
@@ -204,9 +206,10 @@ class RowReader:
             if options.table is not None and self._last_line:
                 return False
             raise TableError(
-                f"Line {number} has {count} {'cell' if count == 1 else 'cells'} where the table "
-                f"has {shape.width}: {quote(line)}.",
-                "If it starts another table, choose one with --table.",
+                f" has {count} cell{'s' * (count != 1)} where the table has {shape.width}: "
+                f"{quote(line)}.",
+                f"If it starts another table, choose one with {flag('table')}.",
+                line=number,
             )
         heads = self._table.header.recurs_in(line, shape) or (
             shape.delimiter != SPACE and shape.width > 1 and names_in(line, shape) is not None
@@ -260,6 +263,7 @@ def _possible_columns(table: Table) -> list[int]:
 
 def _doubtful(text: str, line: int) -> Ambiguous:
     return Ambiguous(
-        f"Line {line}: a comma in {quote(text)} may part two columns or belong to a number.",
-        "Give --decimal comma or --delimiter comma.",
+        f": a comma in {quote(text)} may part two columns or belong to a number.",
+        f"Give {flag('decimal', ',')} or {flag('delimiter', ',')}.",
+        line=line,
     )

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from stoprule.readers.errors import TableError, quote
+from stoprule.readers.errors import TableError, flag, quote
 from stoprule.readers.notes import Notes
 
 MAX_LINE_LENGTH = 1 << 22
@@ -71,7 +71,7 @@ def decode(chunks: Iterable[bytes], encoding: str | None, notes: Notes) -> Itera
 def _encoding_remark(encoding: str | None) -> str:
     if encoding:
         return f"Some bytes are not valid {encoding}."
-    return "Not UTF-8, so read as cp1252; if names look wrong, give --encoding."
+    return f"Not UTF-8, so read as cp1252; if names look wrong, give {flag('encoding')}."
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:

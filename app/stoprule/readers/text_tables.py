@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from stoprule.readers.columns import NoSuchColumn, WhereFilter
-from stoprule.readers.errors import TableError, quote
+from stoprule.readers.errors import TableError, flag, quote, skipping
 from stoprule.readers.headers import names_in
 from stoprule.readers.lines import SPACE, LineQueue, RowShape, ignorable
 from stoprule.readers.notes import Notes, Skip
@@ -68,7 +68,7 @@ class TextReader:
                 yield rows
             if wanted == self._tables:
                 if interruption := self._interruption(table):
-                    raise TableError(interruption, "--skip-text leaves such lines out.")
+                    raise TableError(interruption, skipping("text"))
                 if self._queue.peek() is not None:
                     message = f"Table {wanted} ends above line {self._queue.number}."
                     self._notes.remark("table", message)
@@ -172,7 +172,7 @@ class TextReader:
             i for i, line in enumerate(self._window) if ignorable(line) is not Skip.EMPTY
         )
         number, text = self._stray or (self._top + position, self._window[position])
-        choose = "Choose one with --table N, or pool them with --table all."
+        choose = f"Choose one with {flag('table', 'N')}, or pool them with {flag('table', 'all')}."
         previous = self._previous
         if (
             previous
@@ -182,7 +182,7 @@ class TextReader:
         ):
             return TableError(
                 f"Line {number} is not a row of numbers, and more rows follow: {quote(text)}.",
-                f"--skip-text leaves such lines out. Or are there several tables? {choose}",
+                f"{skipping('text')} Or are there several tables? {choose}",
             )
         return TableError(f"A second table starts at line {number}: {quote(text)}.", choose)
 
@@ -277,19 +277,20 @@ class TextReader:
                 for f in self._filters
                 if f.seen
             )
-            return TableError(f"No row matches --where: {seen}.")
+            return TableError(f"No row matches {flag('where')}: {seen}.")
         if self._queue.number == 1:
             return TableError("The input is empty.")
         if self._first_text and not self._tables:
             number, text = self._first_text
-            labels = _LABEL.findall(text[:1000])
-            return TableError(
-                f"No rows of numbers were found. Line {number} is {quote(text)}.",
-                f"To pick values out of text, try --match '{labels[-1]}([^ ,;}}]+)'."
-                if labels
-                else "",
-            )
+            problem = f"No rows of numbers were found. Line {number} is {quote(text)}."
+            return TableError(problem, _suggest_match(text))
         return TableError(" ".join(["No rows of numbers were found.", *notes.omissions()]))
+
+
+def _suggest_match(line: str) -> str:
+    if not (labels := _LABEL.findall(line[:1000])):
+        return ""
+    return f"To pick values out of text, try {flag('match', labels[-1] + '([^ ,;}]+)')}."
 
 
 def _heads(line: str, shape: RowShape) -> bool:

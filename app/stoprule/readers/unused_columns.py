@@ -8,6 +8,8 @@ import numpy as np
 from fastnumbers import try_array
 from numpy.typing import NDArray
 
+from stoprule.readers.errors import flag
+
 LABEL_NAME = re.compile(
     r"[\W_]*(chain|rep|repl|replica|replicate|replication|repetition|run|seed|fork|trial|walker"
     r"|stream|worker|reali[sz]ation|scenario|experiment)[\W_]*(id|no|nr|num|number|index)?[\W_]*",
@@ -77,21 +79,24 @@ class UnusedColumns:
         dense = int((lines < (self._dense_until or 0)).sum())
         for (column, (name, label)), texts in columns if runs[0] < 0 else ():
             if _is_label(name, texts, lines, dense, self._stride):
-                flag = name if re.fullmatch(r"[^\W\d][\w.]*", name) else column + 1
                 return {
                     "unused_label": f"Column {label} looks like the label of a run, but the rows "
-                    f"were read as one run. If it is, give --by {flag}, and --per-run for one "
-                    "observation a run; or keep one run with --where."
+                    f"were read as one run. If it is, give {_naming('by', name, column)}, and "
+                    f"{flag('per_run', True)} for one observation a run; or keep one run with "
+                    f"{flag('where')}."
                 }
         for (column, (name, label)), texts in columns:
             if (row := _goes_back(name, texts, runs, dense)) is not None:
-                flag = name if re.fullmatch(r"[^\W\d][\w.]*", name) else column + 1
                 return {
                     "clock_goes_back": f"Column {label} looks like a clock, and has gone back by "
-                    f"line {lines[row]}. If the run was restarted, --clock {flag} skips the "
-                    "repeated rows. If another run begins there, read the runs apart."
+                    f"line {lines[row]}. If the run was restarted, {_naming('clock', name, column)}"
+                    " skips the repeated rows. If another run begins there, read the runs apart."
                 }
         return {}
+
+
+def _naming(option: str, name: str, column: int) -> str:
+    return flag(option, name if re.fullmatch(r"[^\W\d][\w.]*", name) else str(column + 1))
 
 
 def _texts(cells: NDArray[Any]) -> NDArray[np.bytes_]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from stoprule.readers.errors import TableError, quote
+from stoprule.readers.errors import TableError, flag, quote
 from stoprule.readers.extras import library, seekable
 from stoprule.readers.notes import Notes
 
@@ -34,7 +34,8 @@ def _choose(sheets: list[Any], wanted: str | None) -> Any:
     if wanted is None:
         numeric = [sheet for sheet in filled if any(map(_has_a_number, sheet.iter_rows()))]
         if len(numeric) > 1:
-            raise TableError(f"The workbook has the sheets {names}.", "Choose one with --sheet.")
+            advice = f"Choose one with {flag('sheet')}."
+            raise TableError(f"The workbook has the sheets {names}.", advice)
         return (numeric or filled)[0]
     for sheet in filled:
         if sheet.name.casefold() == wanted.casefold():
