@@ -20,7 +20,7 @@ from stoprule.control.streams import DEFAULT
 from stoprule.stats import checkpoints
 from stoprule.stats.batch_quantiles import prefix_quantiles
 from stoprule.stats.order_statistics import prefix_ranks, rank_of
-from stoprule.store import codec, schema, sessions
+from stoprule.store import codec, queries, schema, sessions
 from stoprule.store.archive import StoredArchive
 from stoprule.store.database import Database
 from stoprule.store.migrate import migrate
@@ -52,6 +52,12 @@ def filled(database, draw, n, batch):
     return session
 
 
+def archive(connection, session):
+    stored = StoredArchive(fetch_on(connection), session)
+    stored.revision = queries.record(connection, PROJECT, session).revision
+    return stored
+
+
 def checkpoint(database, session, method="auto", forget=False):
     """Load a session that is one observation short of a checkpoint, and give it one. Not saved."""
 
@@ -61,7 +67,7 @@ def checkpoint(database, session, method="auto", forget=False):
         if forget:
             head["driver"]["memories"][0].clear()
         spec = parse_spec(SPEC | {"method": method})
-        status = Engine(spec, head, StoredArchive(fetch_on(connection), session)).update([1.0])
+        status = Engine(spec, head, archive(connection, session)).update([1.0])
         assert status.n == status.received
         return status
 
@@ -71,9 +77,7 @@ def checkpoint(database, session, method="auto", forget=False):
 def read_and_partition(database, session, start, stop):
     def work(connection):
         values = np.empty(stop)
-        for first, chunk in StoredArchive(fetch_on(connection), session).chunks(
-            DEFAULT, 0, start, stop
-        ):
+        for first, chunk in archive(connection, session).chunks(DEFAULT, 0, start, stop):
             values[first : (end := first + len(chunk))] = chunk
         index = rank_of(end - start, P) - 1
         return np.partition(values[start:end], index)[index]

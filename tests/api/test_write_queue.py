@@ -8,14 +8,16 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
-from sqlalchemy import update
+from sqlalchemy import delete, update
 
 from stoprule import Controller, InvalidBatch, OffsetConflict
-from stoprule.api.write_queue import WriteQueue
+from stoprule.api.settings import Settings
+from stoprule.api.worker import Worker
+from stoprule.api.write_queue import THREADS, WriteQueue
 from stoprule.control.spec import parse_spec
-from stoprule.store import queries, schema, sessions, turns
+from stoprule.store import loaded, queries, schema, sessions, turns
 from stoprule.store.database import Database
-from stoprule.store.errors import DatabaseUnavailable, DiskFull, NotFound
+from stoprule.store.errors import DatabaseUnavailable, DiskFull, NotFound, Overtime, UnreadableState
 from stoprule.store.migrate import migrate
 from stoprule.store.turns import Address
 from tests.support.api import Api, autoregressive, ok, problem, serving
@@ -245,3 +247,77 @@ def test_a_queued_writer_times_out_while_the_one_ahead_still_waits(store):
     with closing(WriteQueue(store, 1.0)) as queue:
         asyncio.run(run(queue))
     assert received(store, address) == 1
+
+
+def test_a_post_to_a_quantile_that_another_worker_deleted_is_not_found(database):
+    values = np.random.default_rng(1).random(6000)
+    with serving(database) as one, serving(database) as other:
+        session = one.open(estimand=MEDIAN, sampling="independent", precision={"relative": 1e-6})
+        one.feed(session, values[:5000])
+        assert other.delete(session).status_code == 204
+        problem(one.post(f"{session}/observations", json=values[5000:].tolist()), 404, "not_found")
+
+
+def test_a_turn_reads_nothing_of_a_session_that_was_opened_again_under_its_id(database):
+    spec, key = {"estimand": MEDIAN, "sampling": "independent"}, {"Idempotency-Key": "again"}
+    first, second = np.random.default_rng(2).random((2, 6000)) + np.array([[0], [10]])
+    with serving(database) as one, serving(database) as other:
+        session = one.post("/v1/sessions", json=spec, headers=key).headers["Location"]
+        one.feed(session, first[:5000])
+        other.delete(session)
+        assert other.post("/v1/sessions", json=spec, headers=key).headers["Location"] == session
+        other.feed(session, second[:3000])
+        expected = Controller(**spec).update(second)
+        assert one.feed(session, second[3000:])["estimate"] == expected.estimate
+
+
+def test_kept_observations_that_are_missing_are_named(store, queue):
+    address = opened(store, estimand=MEDIAN, sampling="independent")
+    together(queue, *((address, feeding(np.arange(1100.0))) for _ in range(4)))
+    store.write(lambda c: c.execute(delete(schema.chunks).where(schema.chunks.c.start == 0)))
+    (error,) = together(queue, (address, feeding(np.arange(1100.0))))
+    assert isinstance(error, UnreadableState)
+    assert "missing from offset 0" in str(error)
+
+
+def test_a_computation_without_end_is_ended_and_its_session_goes_on(store, queue, monkeypatch):
+    def endless(engine):
+        engine.update([100.0])
+        while True:
+            pass
+
+    address = opened(store)
+    with monkeypatch.context() as patch:
+        patch.setattr(loaded, "LONGEST_SECONDS", 0.1)
+        (error,) = together(queue, (address, endless))
+    assert isinstance(error, Overtime)
+    assert together(queue, (address, feeding([1])))[0].status.summary.mean == 1
+
+
+def test_a_worker_whose_threads_are_all_held_is_not_ready_and_still_closes(
+    store, database, monkeypatch
+):
+    monkeypatch.setattr("stoprule.api.worker.CLOSE_SECONDS", 0.1)
+    worker, finish, held = Worker(Settings(database=database)), threading.Event(), []
+
+    def hold(engine):
+        held.append(engine)
+        finish.wait(PATIENCE)
+        return engine.status()
+
+    async def run():
+        await worker.check_ready()
+        addresses = [opened(store) for _ in range(THREADS)]
+        tasks = [asyncio.create_task(worker.queue.change(each, hold)) for each in addresses]
+        while len(held) < THREADS:
+            await asyncio.sleep(0.01)
+        monkeypatch.setattr("stoprule.api.worker.READY_SECONDS", 0.2)
+        with pytest.raises(DatabaseUnavailable, match="waited"):
+            await worker.check_ready()
+        worker.close()
+        assert not any(task.done() for task in tasks)
+        finish.set()
+        await asyncio.gather(*tasks)
+
+    asyncio.run(run())
+    worker.close()

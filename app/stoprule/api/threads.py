@@ -5,6 +5,7 @@ A call through `run_in_executor` makes two futures and three locks, a tenth of a
 
 import asyncio
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
@@ -34,12 +35,12 @@ class Threads:
         self._tasks.put((work, future))
         return future
 
-    def close(self) -> None:
-        """Wait for the work under way."""
+    def close(self, deadline: float) -> None:
+        """Wait for the work under way, until then. What is left ends with the process."""
         for _ in self._threads:
             self._tasks.put(None)
         for thread in self._threads:
-            thread.join()
+            thread.join(max(0.0, deadline - time.monotonic()))
 
     def _serve(self) -> None:
         while task := self._tasks.get():

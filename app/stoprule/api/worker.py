@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
@@ -17,6 +18,11 @@ from stoprule.store import keys
 from stoprule.store.database import READERS, Database
 
 T = TypeVar("T")
+
+READY_SECONDS = 5.0
+"""A worker in which a write would wait longer is not ready."""
+CLOSE_SECONDS = 5.0
+"""For work whose request has been answered or given up. Unless it commits, it leaves no trace."""
 
 
 class Worker:
@@ -34,18 +40,24 @@ class Worker:
         self._viewers = Threads(READERS // 2, "view")
         self._writers = Threads(2, "write")
         self._decoders = Threads(2, "decode")
+        self._probe: asyncio.Future[None] | None = None
 
     async def authenticate(self, token: str) -> keys.Grant | None:
         return await self._readers.run(partial(keys.authenticate, self._database.fetch, token))
 
     async def check_ready(self) -> None:
-        """Raise DatabaseUnavailable unless the database answers and takes writes."""
-
-        def check(connection: Connection) -> None:
-            keys.any_active(connection)
-            self._database.backend.check_writable(connection)
-
-        await self.read(check)
+        """Raise DatabaseUnavailable unless a write would soon get a thread and the database."""
+        database, seconds = self._database, min(READY_SECONDS, self.settings.write_timeout)
+        try:
+            async with asyncio.timeout(seconds):
+                await self.read(keys.any_active)
+                if self._probe is None or self._probe.done():  # all who ask share one thread
+                    check = partial(database.write, database.backend.check_writable)
+                    self._probe = self.queue.probe(check)
+                    self._probe.add_done_callback(asyncio.Future.exception)  # if none waits
+                await asyncio.shield(self._probe)
+        except TimeoutError:
+            raise timed_out(seconds) from None
 
     async def read(self, work: Callable[[Connection], T]) -> T:
         return await self._readers.run(partial(self._database.read, work))
@@ -77,9 +89,10 @@ class Worker:
 
     def close(self) -> None:
         """Let running transactions end, then disconnect."""
+        deadline = time.monotonic() + CLOSE_SECONDS
         for threads in (self._decoders, self._readers, self._viewers, self._writers):
-            threads.close()
-        self.queue.close()
+            threads.close(deadline)
+        self.queue.close(deadline)
         self._database.close()
 
 

@@ -7,7 +7,7 @@ commits them together. If it is slow, as at a long checkpoint, a further thread 
 import asyncio
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 
@@ -63,10 +63,14 @@ class WriteQueue:
     def forget(self, address: Address) -> None:
         self._turns.forget(address)
 
-    def close(self) -> None:
-        """Wait for the turns under way."""
+    def probe(self, work: Callable[[], None]) -> asyncio.Future[None]:
+        """Run `work` as a turn would be: on a thread that no other turn holds."""
+        return self._threads.run(work)
+
+    def close(self, deadline: float | None = None) -> None:
+        """Wait for the turns under way, by default for as long as a write may take."""
         for threads in (self._threads, self._locking_threads):
-            threads.close()
+            threads.close(deadline or time.monotonic() + self._timeout)
 
     def _expire(self, job: Job) -> None:
         if (left := job.deadline - time.monotonic()) > 0:

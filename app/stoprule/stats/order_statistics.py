@@ -16,6 +16,7 @@ IN_MEMORY = 1 << 20
 """A sample up to this size is held whole. Of a larger one, at most a tenth or this many are."""
 
 _PILOT = 1 << 18
+_MOST_PASSES = 200  # each narrows the range, and a few are enough
 _ALL_INSIDE = np.array([[0], [0], [1], [1]])
 _JUST_UNDER_ONE = 1 - 2.0**-50  # so that 100 × 0.07 has rank 7, though in floats it exceeds 7
 
@@ -31,7 +32,7 @@ def prefix_ranks(n: int, p: float) -> Counts:
 
 
 def recut(pieces: Iterable[Array], sizes: Counts) -> Iterator[Array]:
-    """The same values in pieces of these sizes, none of which is 0."""
+    """The same values in pieces of these sizes, none of which is 0. There must be enough."""
     wanted = iter(sizes.tolist())
     missing = next(wanted)
     parts = []
@@ -44,6 +45,8 @@ def recut(pieces: Iterable[Array], sizes: Counts) -> Iterator[Array]:
         if len(piece):
             parts.append(piece)
             missing -= len(piece)
+    if missing:
+        raise ValueError("The sample has fewer values than its cells hold.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +94,7 @@ class OrderStatistics:
     def value(self, rank: int) -> float:
         """The value at this place, from 1, in the sorted sample."""
         floor, ceiling = -math.inf, math.inf  # it lies strictly between them
-        while True:
+        for _ in range(_MOST_PASSES):
             low, high, ordered = self._window.low, self._window.high, self._window.ordered
             below, to_low, below_high, to_high = self._window.totals
             if rank <= below:
@@ -115,6 +118,7 @@ class OrderStatistics:
                 high = float(ordered[last]) if last < len(ordered) else high
             del ordered, self._window  # two windows would double the memory
             self._window = self._scan(low, high)
+        raise ValueError("The sample differs from one pass to the next.")
 
     def ties(self, rank: int) -> int:
         """How many other values equal the one at this place."""

@@ -27,5 +27,13 @@ class DiskFull(DatabaseUnavailable):
     """The database could not write, and the transaction was rolled back."""
 
 
+class SessionMoved(StopruleError):
+    """The session was changed or deleted after it was loaded, so what was read no longer fits."""
+
+
+class Overtime(RuntimeError):
+    """A computation ran far longer than any should, and was ended. Nothing of it was saved."""
+
+
 class UnreadableState(StopruleError):
     """Stored state is damaged or comes from a newer program. It is left as it is."""

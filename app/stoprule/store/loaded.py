@@ -15,6 +15,12 @@ from stoprule.store.drafts import Draft, Writes
 from stoprule.store.records import OWNED, Record, find, load_spec, spec_bytes
 from stoprule.store.schema import MICROSECONDS, new_revision, now, sessions
 from stoprule.store.statement import Fetch, Statement
+from stoprule.store.time_limit import time_limit
+
+LONGEST_SECONDS = 600.0
+"""For one action, with more for each value that a checkpoint may read. It is so far above what
+a sound one takes that it ends only a fault, which would otherwise hold its thread for ever."""
+_SECONDS_A_VALUE = 1e-5
 
 _RATE_MEMORY_SECONDS = 60.0
 _RATE_LEAST_WEIGHT = 0.8  # however slow the batches, the rate spans about five of them
@@ -42,7 +48,7 @@ class ActionFailed(Exception):
 
 
 class LoadedSession:
-    """It may outlive the request that loaded it, and read its streams from a later revision.
+    """It may outlive the request that loaded it, and the stored session may move on meanwhile.
     So nothing that it computes counts until `drafts.save` has found its revision still there."""
 
     def __init__(self, fetch: Fetch, project: str, session_id: str) -> None:
@@ -76,7 +82,8 @@ class LoadedSession:
         results: list[tuple[Status, str, str, int] | Exception] = []
         for index, action in enumerate(actions):
             try:
-                status = action(self.engine)
+                with time_limit(LONGEST_SECONDS + _SECONDS_A_VALUE * received * len(spec.rules)):
+                    status = action(self.engine)
             except (InvalidBatch, InvalidSpec, Conflict) as refusal:
                 results.append(refusal.with_traceback(None))  # which would hold the batch
                 continue
@@ -108,6 +115,7 @@ class LoadedSession:
     def _adopt(self, row: tuple[Any, ...]) -> None:
         *fields, self._state, self._received, head = row
         self._record, self._head_bytes = Record(*fields), len(head)
+        self._archive.revision = self.revision
         self.engine = Engine(load_spec(self._record.spec), codec.decode(head), self._archive)
         columns = sum(len(rule.target.columns) for rule in self.engine.spec.rules)
         self._fixed_bytes = spec_bytes(self._record.spec) + _COLUMN_BYTES * columns
@@ -122,7 +130,7 @@ class LoadedSession:
         if record.spec != self._record.spec:
             statements.append(drafts.SET_SPEC)
         self._record, self._state, self._received = record, state, received
-        self._head_bytes = len(head)
+        self._head_bytes, self._archive.revision = len(head), record.revision
         return [(statement, values) for statement in statements]
 
 

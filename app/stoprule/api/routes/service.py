@@ -30,7 +30,7 @@ async def health() -> Health:
 
 @router.get("/readyz", responses=documented(503))
 async def readiness(request: Request) -> Health:
-    """The database answers, and takes writes."""
+    """The database answers, and this worker could write to it now."""
     await worker_of(request).check_ready()
     return Health(status="ok")
 
