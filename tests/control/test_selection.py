@@ -1,5 +1,6 @@
 """A selection's life: rounds, answers in any order, storage, the budget, and reopening."""
 
+import tracemalloc
 from functools import cache
 
 import numpy as np
@@ -319,3 +320,28 @@ def test_a_bad_spec_names_its_fault(fields, select, message):
     spec["select"] |= select
     with pytest.raises(InvalidSpec, match=message):
         parse_spec(spec | fields)
+
+
+def test_a_replication_far_ahead_costs_only_what_it_holds():
+    engine = Stored(spec_of(k=2, min_observations=40_000_000))
+    tracemalloc.start()
+    status = engine.update([1.5], offset=19_000_000, alternative="plan 0")
+    again = engine.update([1.5], offset=19_000_000, alternative="plan 0")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert asked(status)[:2] == [(0, 0, 19_000_000), (0, 19_000_001, 999_999)]
+    assert again.duplicate
+    assert peak < 1 << 20
+    assert sum(map(len, [engine.head, *engine.states.values()])) < 2000
+
+
+def test_a_batch_ahead_does_not_rewrite_those_before_it():
+    engine, x = Stored(spec_of(k=2, min_observations=200_000)), np.tile(table()[:2], 67)
+    for offset in range(95_000, 0, -5000):
+        send(engine, x, 0, offset, 6000)
+        assert len(engine.states["0"]) < 10_000
+    with pytest.raises(OffsetConflict, match=r"Replication 50000 .* other values"):
+        engine.update([99.0], offset=50_000, alternative="plan 0")
+    assert send(engine, x, 0, 0, 5000).next_offset == 100_500
+    status = send(engine, x, 1, 0, 100_000)
+    assert status.alternatives[0].estimate == pytest.approx(x[0, :100_000].mean(), rel=1e-12)

@@ -1,7 +1,9 @@
 import pickle
+import struct
 
 import numpy as np
 import pytest
+import xxhash
 
 from stoprule.store import codec
 from stoprule.store.errors import UnreadableState
@@ -38,10 +40,12 @@ def test_a_newer_format_is_refused_by_name():
         codec.decode(data[:4] + b"\x09" + data[5:])
 
 
-def test_format_2_is_written_and_1_is_still_read():
-    data = codec.encode({"n": 7})
-    assert data[4:6] == b"\x02\x00"
-    assert codec.decode(data[:4] + b"\x01" + data[5:]) == {"n": 7}
+@pytest.mark.parametrize("version", [1, 2])
+def test_format_3_is_written_and_the_earlier_are_still_read(version):
+    assert codec.encode({"n": 7})[4:6] == b"\x03\x00"
+    payload = b"\x81\xa1n\x07"
+    header = struct.pack("<4sHQ", b"STPR", version, xxhash.xxh3_64_intdigest(payload))
+    assert codec.decode(header + payload) == {"n": 7}
 
 
 def test_objects_are_neither_written_nor_read():

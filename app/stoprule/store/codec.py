@@ -9,8 +9,9 @@ import xxhash
 
 from stoprule.store.errors import UnreadableState
 
-VERSION = 2
-"""Format 2 is laid out as 1 is. Its trees have keys that a reader of 1 would silently drop."""
+VERSION = 3
+"""All formats are laid out alike. Each has keys that a reader of the last would silently drop.
+From 3 on, the checksum covers the version too."""
 
 _MAGIC = b"STPR"
 _HEADER = struct.Struct("<4sHQ")
@@ -23,7 +24,7 @@ _CODES = {dtype: code for code, dtype in _DTYPES.items()}
 def encode(state: Any) -> bytes:
     """Encode a tree of dict, list, str, int, float, bool, None and float64 or int64 arrays."""
     payload: bytes = msgpack.packb(state, default=_extend)
-    return _HEADER.pack(_MAGIC, VERSION, xxhash.xxh3_64_intdigest(payload)) + payload
+    return _HEADER.pack(_MAGIC, VERSION, _checksum(payload, VERSION)) + payload
 
 
 def decode(data: bytes) -> Any:
@@ -38,13 +39,17 @@ def decode(data: bytes) -> Any:
         )
     payload = memoryview(data)[_HEADER.size :]
     try:
-        if xxhash.xxh3_64_intdigest(payload) != checksum:
+        if _checksum(payload, version) != checksum:
             raise ValueError("wrong checksum")
         return msgpack.unpackb(payload, ext_hook=_restore, strict_map_key=False)
     except (ValueError, TypeError, struct.error) as error:
         raise UnreadableState(
             f"The stored state is damaged ({error}). Restore it from a backup."
         ) from error
+
+
+def _checksum(payload: bytes | memoryview, version: int) -> int:
+    return xxhash.xxh3_64_intdigest(payload, seed=version if version >= 3 else 0)
 
 
 def _extend(value: Any) -> Any:

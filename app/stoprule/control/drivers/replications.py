@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stoprule.control import stream_views
+from stoprule.control.drivers.early_rows import EarlyRows
 from stoprule.control.observations import KeptObservations
 from stoprule.control.status import Path, Summary
 from stoprule.control.streams import Stream
@@ -23,7 +24,7 @@ _TIME_SCALES = 10  # the least replications, in gaps between rare events
 class Replications:
     """An alternative's stream holds its replications up to the first that is missing.
 
-    Those that came ahead of it wait in `notes["early"]`, with a row of NaN for each missing one.
+    Those that came ahead of it wait in `EarlyRows`.
     """
 
     def __init__(self, rule: SelectionRule[Any], kept: KeptObservations) -> None:
@@ -33,10 +34,10 @@ class Replications:
 
     def count_new(self, name: str, stream: Stream, rows: Array, offset: int, goal: int) -> int:
         """How many of the rows have not come before. Raises OffsetConflict if they do not fit."""
-        end, held = stream.received, self._early(stream)
-        if offset == end and not len(held):
+        end, early = stream.received, EarlyRows(stream, self._kept, len(self._columns))
+        if offset == end == early.end:
             return len(rows)
-        if offset > max(end + len(held), goal - 1):
+        if offset > max(early.end, goal - 1):
             raise OffsetConflict(
                 f"The batch has offset {offset}, but alternative {name!r} holds {end} "
                 f"replications, and none from {max(end, goal)} on has been asked for. "
@@ -47,8 +48,8 @@ class Replications:
         known = np.full((len(rows), len(self._columns)), np.nan)
         for at, column in enumerate(self._columns if offset < end else ()):
             known[: end - offset, at] = self._read(stream, column, offset, min(stop, end))
-        overlap = held[max(0, offset - end) : max(0, stop - end)]
-        known[max(0, end - offset) :][: len(overlap)] = overlap
+        for start, held in early.within(offset, stop):
+            known[start - offset :][: len(held)] = held
         new = np.isnan(known[:, 0])
         if (changed := ~new & (known != rows[:, self._columns]).any(axis=1)).any():
             raise OffsetConflict(
@@ -60,21 +61,14 @@ class Replications:
 
     def add(self, stream: Stream, rows: Array, offset: int, goal: int) -> list[list[int]]:
         """Take the rows. Returns the start and stop of each stretch that is ahead of a gap."""
-        end, held = stream.received, self._early(stream)
-        rows, start = rows[max(0, end - offset) :, self._columns], max(0, offset - end)
-        ahead: list[list[int]] = []
-        if start or len(held):
-            merged = np.full((max(len(held), start + len(rows)), len(self._columns)), np.nan)
-            merged[: len(held)], merged[start : start + len(rows)] = held, rows
-            present = ~np.isnan(merged[:, 0])
-            ready = len(merged) if present.all() else int(present.argmin())
-            rows, stream.notes["early"], present[:ready] = merged[:ready], merged[ready:], False
-            edges = np.flatnonzero(np.diff(present, prepend=False, append=False))
-            ahead = (end + edges).reshape(-1, 2).tolist()
-        for at, column in enumerate(self._columns):
-            self._kept.append(stream, column, rows[:, at])
-        stream.received += len(rows)
-        return ahead
+        early, rows = EarlyRows(stream, self._kept, len(self._columns)), rows[:, self._columns]
+        if offset > stream.received:
+            early.hold(offset, rows)
+        else:
+            self._append(stream, rows[stream.received - offset :])
+            for held in early.release():
+                self._append(stream, held)
+        return early.stretches()
 
     def outputs(
         self, streams: list[Stream], members: Counts, counts: Counts, memory: State
@@ -115,6 +109,7 @@ class Replications:
     def _read(self, stream: Stream, column: int, start: int, stop: int) -> Array:
         return np.concatenate([np.empty(0), *self._kept.read(stream, column, start, stop)])
 
-    def _early(self, stream: Stream) -> Array:
-        early: Array = stream.notes.get("early", np.empty((0, len(self._columns))))
-        return early
+    def _append(self, stream: Stream, rows: Array) -> None:
+        for at, column in enumerate(self._columns):
+            self._kept.append(stream, column, rows[:, at])
+        stream.received += len(rows)
