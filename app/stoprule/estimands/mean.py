@@ -5,6 +5,8 @@ from typing import ClassVar, Literal
 from stoprule.estimands.base import Estimand, Smooth, refuse
 from stoprule.estimands.ratio import Quotient
 from stoprule.fields import Sampling
+from stoprule.stats.cells import Cells
+from stoprule.stats.importance_weights import kish_factor
 from stoprule.stats.types import Array
 
 
@@ -31,3 +33,6 @@ class CycleMean(Quotient):
 
     def check(self, rows: Array) -> None:
         refuse(rows[:, 1] <= 0, rows[:, 1], "a cycle's length must be positive")
+
+    def kish_factor(self, cells: Cells) -> float:
+        return kish_factor(cells, 1)

@@ -23,6 +23,7 @@ class Evidence:
     series: tuple[Series, ...]
     memory: State
     """Kept from one checkpoint to the next. Replace its values, and never change one in place."""
+    half_width: float | None = None
 
     @property
     def correlated(self) -> list[Series]:

@@ -12,6 +12,7 @@ from stoprule.guards import (
     linearity,
     long_memory,
     periodic,
+    rounding,
     seed_reuse,
     skewness,
     slow_component,
@@ -32,6 +33,8 @@ BASIC: tuple[Guard, ...] = (
     linearity.check,
     least_run.by_time_scale,
     durations.check,
+    uneven_weights.warn,
+    rounding.warn,
 )
 """For every rule: the data must be what the spec says. A published rule has no others."""
 

@@ -24,10 +24,11 @@ class FirstValues:
         self._n = 0
         self._recent: Array = np.empty(0)
         self._period: int | None = None
+        self._other: float | None = None  # the first value that differs from the very first
 
     @property
     def wants_more(self) -> bool:
-        return self._watch or len(self.values) < LENGTH
+        return self._watch or len(self.values) < LENGTH or self._other is None
 
     def add(self, values: Array) -> None:
         if len(self.values) < LENGTH:
@@ -37,6 +38,12 @@ class FirstValues:
                 self._watch &= self._period is None and len(np.unique(self.values)) >= 16
         if self._watch:
             self._look_for_repeat(values)
+        if self._other is None and len(others := values[values != self.values[0]]):
+            self._other = float(others[0])
+
+    def sample(self) -> Array:
+        """The first values, with one that differs if any has come."""
+        return self.values if self._other is None else np.append(self.values, self._other)
 
     def period(self) -> int | None:
         """After how many observations the stream starts over, if it has been seen to."""
@@ -67,12 +74,14 @@ class FirstValues:
 
     def to_state(self) -> State:
         listening = {"n": self._n, "recent": self._recent} if self._watch else None
-        return {"values": self.values, "echo": self._period, "listening": listening}
+        state = {"values": self.values, "echo": self._period, "listening": listening}
+        return state | {"other": self._other}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
         first = cls(watch=state["listening"] is not None)
         first.values, first._period = state["values"], state["echo"]
+        first._other = state.get("other")
         if listening := state["listening"]:
             first._n, first._recent = listening["n"], listening["recent"]
         return first

@@ -54,7 +54,7 @@ class SamplingDriver:
             columns = sorted({column for rule in self._rules for column in rule.target.columns})
             state["moments"] = {str(column): list(astuple(Moments())) for column in columns}
             state["memories"] = [{} for _ in self._rules]
-            state["due"] = 1
+            state["due"], state["longest"] = 1, [None, 0]
 
     @property
     def width(self) -> int:
@@ -125,7 +125,7 @@ class SamplingDriver:
             return decide(Estimate(wait=wait), (), target.precision, n, n - unfinished)
         estimate = rule.estimate(pool, memory)
         estimate.assumes = assumptions(pool)
-        evidence = Evidence(n, pool.target, pool, estimate.series, memory)
+        evidence = Evidence(n, pool.target, pool, estimate.series, memory, estimate.half_width)
         return decide(
             estimate,
             [finding for guard in rule.guards for finding in guard(evidence)],
@@ -187,5 +187,6 @@ class SamplingDriver:
             self._kept.append(stream, column, rows[:, column])
         self._intake.absorb(stream, rows, self._targets)
         stream.received += len(rows)
-        if stream.received > self._state.get("longest", ["", 0])[1]:
+        # State format 1 has no such entry, and its longest stream is sought when it is wanted.
+        if "longest" in self._state and stream.received > self._state["longest"][1]:
             self._state["longest"] = [stream.name, stream.received]
