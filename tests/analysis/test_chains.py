@@ -1,10 +1,13 @@
 """Finished MCMC draws."""
 
 import warnings
+from functools import partial
 
 import emcee
+import h5netcdf
 import numpy as np
 import pytest
+import xarray as xr
 
 from stoprule import InvalidBatch, InvalidSpec, analyze
 from tests.support.commands import run, status_of
@@ -171,3 +174,24 @@ def test_very_short_chains_and_bad_draws(draws):
     draws[1, 2, 0] = np.nan
     with pytest.raises(InvalidBatch, match="Draw 3 of chain 2 has a missing value"):
         analyze(draws)
+
+
+def test_packed_netcdf_is_unpacked(draws, tmp_path):
+    data, file = xr.Dataset({"mu": (("chain", "draw"), 5 + draws[..., 0])}), tmp_path / "fit.nc"
+    packing = {"dtype": "int16", "scale_factor": 0.001, "add_offset": 5.0, "_FillValue": -32768}
+    save = partial(data.to_netcdf, file, group="posterior", engine="h5netcdf")
+    save(encoding={"mu": packing})
+    assert analyze(file).estimate == pytest.approx(float(data.mu.mean()), abs=1e-4)
+    data.mu[1, 2] = np.nan
+    save(encoding={"mu": packing})
+    with pytest.raises(InvalidBatch, match="Draw 3 of chain 2 has a missing value"):
+        analyze(file)
+
+
+def test_netcdf_that_names_more_values_than_it_holds_is_refused(tmp_path):
+    with h5netcdf.File(tmp_path / "fit.nc", "w") as file:
+        group = file.create_group("posterior")
+        group.dimensions = {"chain": 4, "draw": 10**10}
+        group.create_variable("mu", ("chain", "draw"), float, chunks=(1, 1000))
+    with pytest.raises(InvalidBatch, match="names 40,000,000,000 values, more than its"):
+        analyze(tmp_path / "fit.nc")

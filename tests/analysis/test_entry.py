@@ -124,3 +124,61 @@ def test_options_are_spelled_for_the_caller_and_the_input_is_quoted_as_it_is(tmp
     with pytest.raises(InvalidBatch, match=r"a --by b.csv: .* 'use --skip-text'. skip_text=True"):
         analyze(file)
     assert "'use --skip-text'. --skip-text leaves" in run("analyze", file).stderr
+
+
+SEEDS = [2**62, 2**62 + 1, None, 2**62 + 2]
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"seed": SEEDS, "x": [1, 2, 9, 3]},
+        {"seed": [seed and seed * 8 for seed in SEEDS], "x": [1, 2, 9, 3]},
+        {"seed": np.ma.masked_equal([seed or 0 for seed in SEEDS], 0), "x": [1, 2, 9, 3]},
+        pd.DataFrame({"seed": pd.array(SEEDS, "Int64"), "x": [1, 2, 9, 3]}),
+        pl.DataFrame({"seed": SEEDS, "x": [1, 2, 9, 3]}),
+        pa.table({"seed": SEEDS, "x": [1, 2, 9, 3]}),
+    ],
+    ids=range(6),
+)
+def test_long_labels_beside_a_null_stay_apart(data):
+    status = analyze(data, by="seed", per_run=True, warmup=0, skip_missing=True)
+    assert (status.n, status.estimate) == (3, 2)
+    assert analyze(data, columns=["seed"], skip_missing=True).summary.min >= 2**62
+
+
+def test_a_truth_is_matched_however_it_is_stored(tmp_path):
+    frame = pd.DataFrame({"ok": pd.array([True, False, None, True], "boolean"), "x": [1, 8, 9, 3]})
+    frame.to_json(tmp_path / "a.jsonl", orient="records", lines=True)
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    frame.to_parquet(tmp_path / "a.parquet")
+    for data in frame, frame.dropna().astype({"ok": bool}), *tmp_path.iterdir():
+        assert analyze(data, where={"ok": True}).summary.mean == 2
+        assert analyze(data, where={"ok": "false"}).summary.mean == 8
+
+
+def test_durations_are_numbers(tmp_path):
+    frame = pd.DataFrame({"wait": pd.to_timedelta([1, 2, 3], unit="s"), "customer": [7, 9, 8]})
+    frame.to_parquet(file := tmp_path / "a.parquet")
+    with pytest.raises(InvalidBatch, match=r"numbers in columns 1 \('wait'\), 2"):
+        analyze(file)
+    assert analyze(file, columns=["wait"], warmup=0).estimate == 2
+    for data in frame, frame.to_dict("list"):
+        assert [target.estimate for target in analyze(data, warmup=0).targets] == [2, 8]
+
+
+def test_only_a_quantile_or_a_chance_takes_infinities(tmp_path):
+    values = [np.inf, 1, 2, -np.inf, 3, 4, np.inf]
+    file = write(tmp_path / "a.txt", values)
+    median = {"sampling": "independent", "estimand": {"type": "quantile", "p": 0.5}}
+    for data in values, file:
+        assert (
+            analyze(data, **median).estimate == analyze(data, targets=[{}], **median).estimate == 3
+        )
+        with pytest.raises(InvalidBatch, match=r"Row 1 has an infinite|Line 1: 'inf' is not"):
+            analyze(data)
+    flags = [file, "--sampling", "independent", "--above", 3]
+    assert status_of("watch", *flags)["estimate"] == pytest.approx(3 / 7)
+    assert "Line 1: 'inf' is not a finite" in run("watch", *flags, "--estimand", "mean").stderr
+    with pytest.raises(InvalidBatch, match=r"Row 2 has an infinite value in column 2"):
+        analyze({"x": [np.inf, 1], "t": [0, -np.inf]}, clock="t", **median)

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import struct
 
 import numpy as np
@@ -192,3 +193,14 @@ def test_unknown_types_and_broken_gzip_are_refused(web):
     for body in (b"[1]", b"", whole[:-3], whole + b"junk", whole[:-8] + bytes(8)):
         reply = web.post(url, content=body, headers={"Content-Encoding": "gzip"})
         problem(reply, 400, "invalid_gzip")
+
+
+@pytest.mark.parametrize(
+    "body", [b"inf\n1\n2\n3\n-inf\n", b"inf 1 2 3 -Infinity", b"x\ninf\n2\n1\n"]
+)
+def test_text_may_hold_infinities_for_a_quantile_but_not_for_a_mean(web, body):
+    median = web.open(sampling="independent", estimand={"type": "quantile", "p": 0.5})
+    ok(web.post(f"{median}/observations", content=body, headers=TEXT))
+    assert ok(web.post(f"{median}/close"))["estimate"] == 2
+    reply = web.post(f"{web.open()}/observations", content=body, headers=TEXT)
+    assert re.match(r"Line \d: 'inf' is not a finite", problem(reply, 422, "invalid_batch"))

@@ -1,5 +1,7 @@
 """Finding the table and its column, and accounting for every other line."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -326,3 +328,33 @@ def test_a_row_with_no_label_is_missing(way):
         read(text, by=("run",), **way)
     result = read(text, by=("run",), skip_missing=True, **way)
     assert (result.values, list(result.notes.labels)) == ([1, 2, 4], [("a b",), ("c",)])
+
+
+@both_ways
+@pytest.mark.parametrize(
+    ("labels", "warned"),
+    [
+        ("1,2,3,", True),
+        ("a,b,c,,", True),
+        ("a,b,c,Overall:", True),
+        ("a,,b,", False),
+        (",,,", False),
+    ],
+)
+def test_a_last_row_that_may_sum_up_the_others_is_warned_of(labels, warned, way):
+    text = "rep\tx\n" + "".join(f"{label}\t0.5\n" for label in labels.split(","))
+    assert list(read(text, "x", **way).notes.warnings) == ["total_row"] * warned
+
+
+@pytest.mark.parametrize(
+    ("match", "remark"), [((), "try --match 'wait="), ((re.compile("w=(.)"),), "'w=(.)' yet")]
+)
+def test_a_live_input_that_gives_no_rows_is_remarked_on_before_it_ends(match, remark):
+    said = []
+
+    def log():
+        yield from (b"served id=%d wait=2.5\n" % i for i in range(12))
+        assert remark in said[-1]
+
+    with pytest.raises(TableError, match=r"No rows of numbers|No line gave"):
+        next(read_rows(log(), ReadOptions(match=match), Notes(said.append), live=True))

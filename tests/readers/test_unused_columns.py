@@ -34,8 +34,13 @@ def warned(name, column, **options):
         ("queue", abs(np.cumsum(RANDOM.choice([-1, 1], N))), None),
         ("served", np.cumsum(RANDOM.random(N) < 0.02), None),
         ("heat", 1 - np.exp(-np.arange(N) / 50) + RANDOM.normal(0, 1e-3, N), None),
+        ("cwnd", np.r_[1:64, 32:90, 45:70, 35:200, 100:150], None),
+        ("cwnd", np.r_[1:64, 32:64, 32:64, 32:64], None),
+        ("age", np.r_[0:64, 0:30, 0:90, 0:50], None),
+        ("k", np.r_[0:200, 0:200, 0:150] / 10, "clock_goes_back"),
+        ("k", np.r_[0:200, 150:300, 250:400], "clock_goes_back"),
     ],
-    ids=range(16),
+    ids=range(21),
 )
 def test_labels_and_clocks_are_told_from_data(name, column, code):
     assert list(warned(name, column)) == [code] * bool(code)

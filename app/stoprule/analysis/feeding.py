@@ -61,13 +61,20 @@ def in_turns(blocks: Iterator[RowBlock], inputs: int = 1) -> Iterator[RowBlock]:
 class RunSplitter:
     """Parts one input's blocks by run, less the rows that a restart repeats.
 
-    `clock` is the place of the clock in a row. `most` bounds the number of runs.
+    `clock` is the place of the clock in a row. `most` bounds the number of runs. `in_order`
+    says that a run has ended once the next begins.
     """
 
     def __init__(
-        self, notes: Notes, by: tuple[str, ...], clock: int | None, *, most: int | None
+        self,
+        notes: Notes,
+        by: tuple[str, ...],
+        clock: int | None,
+        *,
+        most: int | None,
+        in_order: bool = False,
     ) -> None:
-        self._notes, self._clock, self._most = notes, clock, most
+        self._notes, self._clock, self._most, self._in_order = notes, clock, most, in_order
         self._prefixes = [f"{column}=" for column in by] or [""]
         self._labels: list[tuple[str, ...]] = []
         self._filters: dict[str, RestartFilter] = {}
@@ -77,9 +84,18 @@ class RunSplitter:
         for name, part in self._grouped(rows):
             if self._clock is not None:
                 if name not in self._filters:
+                    if self._in_order:
+                        yield from self.rest()
+                        self._filters.clear()
                     self._filters[name] = RestartFilter(self._clock, self._notes)
                 part = self._filters[name].keep(part)
             if len(part.lines):
+                yield name, part
+
+    def rest(self) -> Iterator[tuple[str, RowBlock]]:
+        """At the end of the input: the rows that were held back."""
+        for name, restarts in self._filters.items():
+            if len((part := restarts.rest()).lines):
                 yield name, part
 
     def _grouped(self, rows: RowBlock) -> Iterator[tuple[str, RowBlock]]:
@@ -111,7 +127,7 @@ def notices(notes: Notes, source: str = "") -> list[Json]:
     warnings = notes.warnings | notes.late_warnings()
     if repeated := notes.skipped.get(Skip.REPEATED):
         warnings["rows_repeated"] = (
-            f"The clock goes back at line {repeated.ranges[0][0]}, as after a restart, and "
+            f"Line {repeated.ranges[0][0]} covers a time again, as after a restart, and "
             f"{repeated.count:,} repeated {'row was' if repeated.count == 1 else 'rows were'} "
             f"skipped. If another run begins there, give {flag('by')} the column that labels it."
         )

@@ -120,14 +120,19 @@ class Inputs:
         source, first = self.each[at], self.each[0].notes
         splitter = RunSplitter(source.notes, self._by, clock, most=most)
         place = f"{at + 1}: {printable(source.name)[-100:]}" if source.name else ""
+
+        def turn(parts: Iterator[tuple[str, RowBlock]]) -> list[tuple[Input, str, RowBlock]]:
+            return [
+                (source, stream_name("" if run and len(self.each) == 1 else place, run), part)
+                for run, part in parts
+            ]
+
         with source.named():
             for rows in in_turns(self._blocks[at], len(self.each)) if regular else self._blocks[at]:
                 if (first.expanded or source.notes.expanded) and source.notes.names != first.names:
                     raise TableError(f"Its columns are not those of {self.each[0].name}.")
-                yield [
-                    (source, stream_name("" if run and len(self.each) == 1 else place, run), part)
-                    for run, part in splitter.split(rows)
-                ]
+                yield turn(splitter.split(rows))
+            yield turn(splitter.rest())
 
     @property
     def divergences(self) -> int | None:

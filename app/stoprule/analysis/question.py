@@ -93,9 +93,12 @@ class Question:
 
     def read_options(self, reading: ReadOptions) -> ReadOptions:
         """`reading`, with the columns to take. Raises InvalidSpec."""
+        reading = replace(reading, clock=self.fields.get("clock"))
         if self.estimands is not None:
+            types = [estimand.get("type") for estimand in self.estimands.values()] or ["mean"]
             return replace(
                 reading,
+                infinite=all(each in ("quantile", "probability") for each in types),
                 width=len(self.columns) or 1,
                 columns=self.columns,
                 names_optional=self.names_optional,
@@ -116,6 +119,7 @@ class Question:
             )
         return replace(
             reading,
+            infinite=any(spec.unbounded),
             width=width,
             columns=self.columns or tuple(listed),
             names_optional=not self.columns,

@@ -7,6 +7,7 @@ from stoprule.readers.notes import Notes, Skip
 from stoprule.readers.options import RowBlock
 
 EVEN_STEPS = 10  # after so many, and no tie, the clock is taken for a step number
+OPENING_ROWS = 40  # that are awaited if one of them is the same as the one before
 
 
 class RestartFilter:
@@ -23,8 +24,36 @@ class RestartFilter:
         self._behind = False
         self._step: float | None = None
         self._even_steps: int | None = 0  # None once the clock has shown that it is no count
+        self._opening: RowBlock | None = None  # the first rows
+        self._given = 0
 
     def keep(self, rows: RowBlock) -> RowBlock:
+        """The rows that count. Some of the first may be held back, for a later call or `rest`."""
+        if self._given < OPENING_ROWS:
+            self._opening = RowBlock.join([self._opening, rows] if self._opening else [rows])
+            values = self._opening.values[:OPENING_ROWS]
+            doubled = (values[1:] == values[:-1]).all(axis=1).any()
+            return rows.part(0, 0) if doubled and len(values) < OPENING_ROWS else self.rest()
+        return self._sift(rows)
+
+    def rest(self) -> RowBlock:
+        """Those of the first rows that have not been given yet, and that count."""
+        assert self._opening
+        rows = self._opening.part(self._given, None)
+        self._given += len(rows.lines)
+        if self._even_steps is not None and self._counts_steps(self._opening.values[:OPENING_ROWS]):
+            self._even_steps += EVEN_STEPS
+        self._opening = self._opening.only(np.arange(min(self._given, OPENING_ROWS)))
+        return self._sift(rows) if len(rows.lines) else rows
+
+    def _counts_steps(self, values: NDArray[np.float64]) -> bool:
+        """Whether the clock goes in even steps, and most rows change with it and none without."""
+        changed = values[1:] != values[:-1]
+        gaps = np.diff(values[:, self._clock])[changed.any(axis=1)]
+        even = len(gaps) >= EVEN_STEPS and gaps[0] > 0 and np.allclose(gaps, gaps[0], 1e-3, 0)
+        return bool(even and 2 * (changed.sum(axis=1) > 1).sum() > len(gaps))
+
+    def _sift(self, rows: RowBlock) -> RowBlock:
         times = rows.values[:, self._clock]
         latest = np.maximum.accumulate(np.r_[self._latest, times])
         gaps = times - latest[:-1]

@@ -75,7 +75,11 @@ def binary_rows(body: bytes, width: int | None) -> Array:
 
 
 def text_rows(
-    body: bytes, content_type: str, width: int | None, columns: Sequence[str] | None
+    body: bytes,
+    content_type: str,
+    width: int | None,
+    columns: Sequence[str] | None,
+    infinite: bool = False,
 ) -> Array:
     """One observation a line. Without a width, the last line sets it."""
     check_count(body)
@@ -88,6 +92,7 @@ def text_rows(
         width=width,
         columns=columns,
         joined=_media_type(content_type) == _FORM,
+        infinite=infinite,
     )
 
 

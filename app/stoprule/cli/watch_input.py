@@ -76,8 +76,10 @@ class WatchInput:
         """The session's observations, each batch with the name of its run."""
         spec, per_run = self.opened.row_spec, self._given["per_run"]
         most = None if per_run else limits.MAX_STREAMS
-        splitter = RunSplitter(self.notes, self._given["by"], clock_place(spec), most=most)
-        runs = chain.from_iterable(map(splitter.split, blocks))
+        splitter = RunSplitter(
+            self.notes, self._given["by"], clock_place(spec), most=most, in_order=per_run
+        )
+        runs = chain(chain.from_iterable(map(splitter.split, blocks)), splitter.rest())
         if not per_run:
             return runs
         return (

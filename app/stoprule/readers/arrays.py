@@ -35,7 +35,7 @@ def read_arrays(
     """
     if options.match:
         raise TableError(f"{place} is not text, and {flag('match')} is for text.")
-    numeric = [i for i, kind in enumerate(kinds) if kind in NUMERIC]
+    numeric = [i for i, kind in enumerate(kinds) if kind in NUMERIC + "m"]
     if not numeric:
         raise TableError(f"{place} holds values that are not real numbers.")
     columns = Columns(
@@ -52,7 +52,7 @@ def read_arrays(
     done = used = 0
     for cells in blocks(sorted({*needed, *picker.by})):
         with np.errstate(all="ignore"):
-            values = np.stack([_floats(cells[column]) for column in picker.chosen], axis=1)
+            values = np.stack([as_floats(cells[column]) for column in picker.chosen], axis=1)
         lines = np.arange(done + 1, done + len(values) + 1, dtype=np.int64)
         done += len(values)
         rows = np.flatnonzero(_wanted(cells, lines, picker, options.skip_lines, notes))
@@ -63,15 +63,15 @@ def read_arrays(
             for line in block.lines[missing].tolist():
                 notes.skip(Skip.MISSING, line)
             block, rows, missing = block.only(~missing), rows[~missing], missing[~missing]
-        bad = np.flatnonzero(missing | np.isinf(block.values).any(axis=1))
+        infinite = np.isinf(block.values) & ~np.array(picker.infinite)
+        bad = np.flatnonzero(missing | infinite.any(axis=1))
         if good := int(bad[0]) if len(bad) else len(rows):
             used += good
             yield picker.block(*block.part(0, good), partial(_cells, cells, rows[:good]))
         if len(bad):
-            labelled = [as_text(_sortable(cells[i])[rows[good]]) not in NO_LABEL for i in picker.by]
-            at = [*picker.chosen, *picker.by][
-                np.argmin([*np.isfinite(block.values[good]), *labelled])
-            ]
+            wrong = np.isnan(block.values[good]) if missing[good] else infinite[good]
+            unlabelled = [as_text(_sortable(cells[i])[rows[good]]) in NO_LABEL for i in picker.by]
+            at = [*picker.chosen, *picker.by][np.argmax([*wrong, *unlabelled])]
             where = f" in column {columns.label(at)}" if len(kinds) > 1 else ""
             line = int(block.lines[good])
             if missing[good]:
@@ -96,7 +96,7 @@ def _wanted(
     return kept
 
 
-def _floats(column: NDArray[Any]) -> NDArray[np.float64]:
+def as_floats(column: NDArray[Any]) -> NDArray[np.float64]:
     """Times and durations are in seconds."""
     if column.dtype.kind == "M":
         column = column - np.datetime64(0, "s")
@@ -115,4 +115,4 @@ def _cells(
     cells: ColumnArrays, rows: NDArray[np.intp], column: int, some: NDArray[np.bool_]
 ) -> NDArray[Any]:
     chosen = cells[column][rows[some]]
-    return _floats(chosen) if chosen.dtype.kind in "Mm" else _sortable(chosen).astype("U40")
+    return as_floats(chosen) if chosen.dtype.kind in "Mm" else _sortable(chosen).astype("U40")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,12 +33,13 @@ def parse_text_body(
     width: int = 1,
     columns: Sequence[str] | None = None,
     joined: bool = False,
+    infinite: bool = False,
 ) -> NDArray[np.float64]:
     """The body's observations, as rows of `width`.
 
     The body has one observation a line, under at most one header, by which `columns` are found.
     Single numbers may instead all stand on one line. `joined` says that the sender may have
-    dropped line ends, as `curl -d @file` does.
+    dropped line ends, as `curl -d @file` does. `infinite` lets infinities through.
     """
     text = "".join(decode([data], charset, Notes())).removeprefix("\ufeff").rstrip(" \r\n")
     one_line = "\n" not in text and "\r" not in text
@@ -48,9 +50,10 @@ def parse_text_body(
         if not text.strip():
             return np.empty((0, width))
         if one_line and width == 1 and not ignorable(text):
-            return _read_series(text.strip())
+            return _read_series(text.strip(), infinite)
         values = _read_plain(text, width)
-        return _read_table(text, width, tuple(columns or ())) if values is None else values
+        options = ReadOptions(width, tuple(columns or ()), names_optional=True, infinite=infinite)
+        return _read_table(text, options) if values is None else values
     except TableError as error:
         advice = _CURL if joined else _usual_form(width, columns)
         raise InvalidBatch(f"{error.problem} {advice}") from None
@@ -79,7 +82,7 @@ def _read_plain(text: str, width: int) -> NDArray[np.float64] | None:
     return np.concatenate(parts)
 
 
-def _read_series(line: str) -> NDArray[np.float64]:
+def _read_series(line: str, infinite: bool) -> NDArray[np.float64]:
     """Single numbers on one line, with one kind of separator."""
     unquoted = re.sub(r'"[^"]*"', "0", line)
     delimiter = next((mark for mark in ";\t," if mark in unquoted), SPACE)
@@ -95,7 +98,7 @@ def _read_series(line: str) -> NDArray[np.float64]:
     numbers.learn(cells[:MAX_HEAD_LINES])
     values = np.empty((len(cells), 1))
     for index, cell in enumerate(cells):
-        if (value := numbers.read(cell, 1)) is None:
+        if (value := numbers.read(cell, 1, infinite=infinite)) is None:
             raise TableError(f"Line 1: value {index + 1} is missing: {quote(cell)}.")
         values[index] = value
     return values
@@ -109,7 +112,8 @@ class _Strict(Notes):
             raise TableError(f"Line {first} is not a row of numbers.")
 
 
-def _read_table(text: str, width: int, columns: tuple[str, ...]) -> NDArray[np.float64]:
+def _read_table(text: str, options: ReadOptions) -> NDArray[np.float64]:
+    width, columns = options.width, options.columns
     head = re.split(r"\r\n?|\n", text[:BLOCK], maxsplit=MAX_HEAD_LINES)
     content = [(number, line) for number, line in enumerate(head, 1) if not ignorable(line)]
     if not content and len(text) <= BLOCK:
@@ -119,8 +123,7 @@ def _read_table(text: str, width: int, columns: tuple[str, ...]) -> NDArray[np.f
         raise _not_a_row(*content[0])
     # A comment is a header only if it holds the session's columns.
     named |= any(columns[0] in line for line in head[:50] if columns and ignorable(line))
-    options = ReadOptions(width, columns if named else (), names_optional=True)
-    reader = TextReader(_texts(text), options, _Strict())
+    reader = TextReader(_texts(text), replace(options, columns=columns * named), _Strict())
     parts = list(reader)
     first = int(parts[0].lines[0])
     for index, (number, line) in enumerate(content):

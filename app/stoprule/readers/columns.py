@@ -15,6 +15,8 @@ from stoprule.readers.unused_columns import LABEL_NAME
 IN_A_SENTENCE = 8
 LISTED = 200
 
+_TRUTHS = {"true": "1", "false": "0"}
+
 
 class NoSuchColumn(TableError):
     """The table lacks a column that was asked for."""
@@ -127,7 +129,7 @@ class Columns:
 
 
 class WhereFilter:
-    """Keeps the rows whose cell equals one of some values, as text or as a number."""
+    """Keeps the rows whose cell equals one of some values, as text or as a number. True is 1."""
 
     def __init__(self, column: int, values: list[str], notes: Notes) -> None:
         self.column = column
@@ -149,7 +151,7 @@ class WhereFilter:
         if folded(cell).rstrip(".") in self._near:
             message = f"{flag('where')} left out rows with {quote(cell)}, which nearly matches."
             self._notes.warn("near_match", message)
-        elif kind(cell) in self._unknown:
+        elif kind(cell) in self._unknown and cell.lower() not in _TRUTHS:
             self._notes.warn(
                 "unknown_match",
                 f"{flag('where')} left out rows whose column {self.column + 1} holds "
@@ -160,7 +162,9 @@ class WhereFilter:
 
 def _exact(cell: str, mark: str) -> Decimal | None:
     """Not a float, in which two long seeds may be equal."""
-    text = plain(cell, mark) or plain(cell, "," if mark == "." else ".")
+    text = (
+        _TRUTHS.get(cell.lower()) or plain(cell, mark) or plain(cell, "," if mark == "." else ".")
+    )
     try:
         return Decimal(text) if text else None
     except InvalidOperation:

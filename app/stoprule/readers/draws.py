@@ -1,5 +1,7 @@
 """MCMC draws as a table: from arrays, ArviZ's data and NetCDF files, and emcee's samplers."""
 
+import math
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
@@ -14,6 +16,8 @@ from stoprule.readers.extras import library, seekable
 from stoprule.readers.notes import Notes
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.row_picker import as_text
+
+MOST_VALUES_A_BYTE = 32  # of a NetCDF file: no draws compress so well
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,7 @@ def from_groups(posterior: Any, sample_stats: Any = None) -> Draws:
         axes = list(getattr(variable, "dims", None) or getattr(variable, "dimensions", ()))
         if "chain" in axes and "draw" in axes:
             leading = axes.index("chain"), axes.index("draw")
-            array = variables[str(name)] = np.moveaxis(np.asarray(variable[...]), leading, (0, 1))
+            array = variables[str(name)] = np.moveaxis(_unpacked(variable), leading, (0, 1))
             others = [axis for axis in axes if axis not in ("chain", "draw")]
             labels[str(name)] = [
                 list(map(as_text, np.asarray(every[axis][...]) if axis in every else range(size)))
@@ -90,6 +94,33 @@ def from_groups(posterior: Any, sample_stats: Any = None) -> Draws:
     return replace(from_variables(variables, labels), past_warmup=True, divergences=count)
 
 
+def _unpacked(variable: Any) -> NDArray[Any]:
+    """The values, by the CF conventions. Of what xarray has decoded, these attributes are gone."""
+    stored, attributes = np.asarray(variable[...]), variable.attrs
+    if stored.dtype.kind not in "iuf":
+        return stored
+    fills = [
+        np.ravel(attributes[key]) for key in ("_FillValue", "missing_value") if key in attributes
+    ]
+    missing = np.any([np.isin(stored, fill) for fill in fills], axis=0)
+    if as_text(attributes.get("_Unsigned")) == "true":
+        stored = stored.view(stored.dtype.str.replace("i", "u"))
+    scale = np.float64(attributes.get("scale_factor", 1))
+    return np.where(missing, np.nan, stored * scale + attributes.get("add_offset", 0))
+
+
+def _check_size(groups: list[Any], size: int) -> None:
+    """HDF5 stores nothing for values that were never written, yet gives them all when asked."""
+    shapes = [variable.shape for group in groups for variable in group.variables.values()]
+    if (
+        count := sum(math.prod(filter(None, shape)) for shape in shapes)
+    ) > MOST_VALUES_A_BYTE * size:
+        raise TableError(
+            f"The NetCDF file names {count:,} values, more than its {size:,} bytes can hold.",
+            "Were they all written?",
+        )
+
+
 def from_netcdf(chunks: Iterable[bytes]) -> Draws:
     library("h5py", "netcdf", "an HDF5 or NetCDF file")
     netcdf = library("h5netcdf", "netcdf", "an HDF5 or NetCDF file")
@@ -98,10 +129,14 @@ def from_netcdf(chunks: Iterable[bytes]) -> Draws:
             with netcdf.File(source, "r") as file:
                 if "posterior" not in file.groups:
                     raise TableError("The input is an HDF5 file, but has no ArviZ 'posterior'.")
-                return from_groups(file["posterior"], file.groups.get("sample_stats"))
+                groups = [
+                    file[name] for name in ("posterior", "sample_stats") if name in file.groups
+                ]
+                _check_size(groups, os.fstat(source.fileno()).st_size)
+                return from_groups(*groups)
         except TableError:
             raise
-        except (OSError, ValueError, KeyError, RuntimeError) as error:
+        except (OSError, ValueError, TypeError, KeyError, RuntimeError, MemoryError) as error:
             raise TableError(f"The HDF5 file cannot be read as NetCDF ({error}).") from None
 
 

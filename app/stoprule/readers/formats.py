@@ -71,7 +71,7 @@ def _read_text(
     texts: Iterator[str], options: ReadOptions, notes: Notes, live: bool
 ) -> Iterator[RowBlock]:
     if options.match:
-        return RegexReader(options, notes).read(plain_lines(texts))
+        return RegexReader(options, notes).read(plain_lines(texts), live)
     if not options.delimiter:
         found, texts = is_json_lines(texts, options.skip_lines)
         if found:

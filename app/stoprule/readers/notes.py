@@ -10,6 +10,7 @@ from enum import Enum
 from stoprule.readers.errors import TableError, flag, quote
 
 LISTED_RANGES = 6
+PATIENT_LINES = 10  # of a live input, that may give no row before the user is told
 
 _AS_A_FLOAT = re.compile(r"-?\d+\.\d+(?:[eE]\+\d\d)?")
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from datetime import UTC, datetime
 from enum import Enum
 from functools import lru_cache
 
@@ -68,6 +69,15 @@ def _kind(cell: str) -> CellKind:
     )
 
 
+def timestamp(cell: str) -> float | None:
+    """The seconds since 1970 of a date in ISO 8601. With no zone it is taken as UTC."""
+    try:
+        moment = datetime.fromisoformat(cell) if cell[4:5] == "-" else None
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if moment else None
+
+
 def evident_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that can be read in one way only."""
     for cell in cells:
@@ -100,7 +110,7 @@ class NumberParser:
         if mark == ",":
             self._notes.remark("decimal", "Commas are read as decimal marks.")
 
-    def read(self, cell: str, line: int) -> float | None:
+    def read(self, cell: str, line: int, *, infinite: bool = False) -> float | None:
         """The cell's value, or None if it is missing."""
         if self.mark is None:
             self.learn([cell])
@@ -110,6 +120,8 @@ class NumberParser:
         if text is None:
             if kind(cell) is CellKind.MISSING:
                 return None
+            if infinite and _INFINITE.fullmatch(cell):
+                return -math.inf if cell[0] == "-" else math.inf
             raise _not_a_number(cell, line, other)
         if other in cell:
             self.thousands |= _shows_groups(cell, mark)

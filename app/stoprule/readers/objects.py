@@ -5,8 +5,9 @@ They are told apart by their attributes, so none of their libraries is imported.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from datetime import timedelta
 from decimal import Decimal
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,16 @@ from numpy.typing import NDArray
 
 from stoprule import limits
 from stoprule.readers import draws
-from stoprule.readers.arrays import NUMERIC, ColumnArrays, read_arrays
+from stoprule.readers.arrays import NUMERIC, ColumnArrays, as_floats, read_arrays
 from stoprule.readers.errors import TableError, quote
 from stoprule.readers.notes import Notes
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.unused_columns import CLOCK_NAME, LABEL_NAME
 
 BLOCK_ROWS = 1 << 16
+
+_NUMBER = Real | Decimal | np.bool_ | None
+_INEXACT = np.float64(2**53)
 
 
 def read_object(data: Any, options: ReadOptions, notes: Notes) -> Iterator[RowBlock]:
@@ -55,9 +59,13 @@ def read_object(data: Any, options: ReadOptions, notes: Notes) -> Iterator[RowBl
         for start in range(0, len(columns[0]), BLOCK_ROWS):
             yield {i: columns[i][start : start + BLOCK_ROWS] for i in needed}
 
-    kinds = [column.dtype.kind for column in columns]
+    kinds = ["f" if _holds_numbers(column) else column.dtype.kind for column in columns]
     options = replace(options, every_column=options.any_width)
-    keys = [at for at, name in enumerate(names) if _is_key(name, columns[at])]
+    keys = [
+        at
+        for at, name in enumerate(names)
+        if kinds[at] in NUMERIC + "m" and _is_key(name, as_floats(columns[at]))
+    ]
     yield from read_arrays(names, kinds, blocks, options, notes, "The data", keys)
 
 
@@ -71,8 +79,6 @@ def _with_index(frame: Any, options: ReadOptions) -> Any:
 
 def _is_key(name: str, column: NDArray[Any]) -> bool:
     """Whether a column is a run's label or a clock, by its name and its values."""
-    if column.dtype.kind not in NUMERIC:
-        return False
     if LABEL_NAME.fullmatch(name):
         return bool((column == np.floor(column)).all())
     falls = np.count_nonzero(column[1:] < column[:-1])
@@ -131,17 +137,38 @@ def _columns(data: Any) -> draws.Draws | tuple[list[str], list[NDArray[Any]]]:
 
 
 def _array(values: Any) -> NDArray[Any]:
-    """Numbers among Python's objects become floats, with NaN for what is missing or masked."""
+    """Numbers among Python's objects become floats, with NaN for what is missing or masked.
+
+    Whole numbers that a float would round stay objects, since they may be the labels of runs.
+    """
+    values = list(values) if isinstance(values, Iterator) else values
+    array = _as_numpy(values)
+    if array.dtype.kind == "f" and array.ndim in (1, 2) and (abs(array) >= _INEXACT).any():
+        ways = (getattr(values, name, None) for name in ("to_pylist", "to_list", "tolist"))
+        exact = np.array(next(filter(None, ways), lambda: values)(), object)
+        if any(isinstance(x, Integral) for x in exact[abs(array) >= _INEXACT]):
+            exact[np.isnan(array)] = None
+            return exact
+    return array
+
+
+def _holds_numbers(array: NDArray[Any]) -> bool:
+    """Whether it is of Python's objects, and each is a number or None."""
+    return array.dtype.kind == "O" and all(isinstance(x, _NUMBER) for x in array.flat)
+
+
+def _as_numpy(values: Any) -> NDArray[Any]:
     if getattr(getattr(values, "dtype", None), "tz", None):  # pandas would give objects
         values = values.to_numpy("datetime64[ns]")
     if isinstance(values, np.ma.MaskedArray) and not values.dtype.names:
         values = np.ma.filled(values.astype(np.float64), np.nan)
     try:
-        array = np.asarray(list(values) if isinstance(values, Iterator) else values)
+        array = np.asarray(values)
         if array.dtype.kind == "O" and array.ndim:
             items = [None if type(x).__name__ == "NAType" else x for x in array.flat]
-            if all(x is None or isinstance(x, Real | Decimal | np.bool_) for x in items):
-                return np.array(items, np.float64).reshape(array.shape)
+            for kind, dtype in (_NUMBER, "f8"), (timedelta | None, "m8[us]"):
+                if all(isinstance(x, kind) for x in items):
+                    return np.array(items, dtype).reshape(array.shape)
     except (ValueError, OverflowError):
         raise TableError("The rows differ in length, or a number is too large.") from None
     return array

@@ -18,6 +18,8 @@ class ReadOptions:
     any_width: bool = False  # a column may be a pattern, and none means a sampler's parameters
     every_column: bool = False  # none means every column of numbers
     extra: tuple[str, ...] = ()  # read after the others: a clock, weights or controls
+    clock: str | None = None  # the one among all these that may hold dates
+    infinite: bool = False  # `columns` may hold infinities
     by: tuple[str, ...] = ()  # the columns that together label each row's run
     where: tuple[tuple[str, str], ...] = ()
     match: tuple[re.Pattern[str], ...] = ()  # their groups are the columns: no table is sought

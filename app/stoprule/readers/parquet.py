@@ -40,7 +40,9 @@ def _kind(types: Any, of: Any) -> str:
     numbers = types.is_integer, types.is_floating, types.is_boolean, types.is_decimal
     if any(test(of) for test in numbers):
         return "f"
-    return "M" if types.is_timestamp(of) or types.is_duration(of) else "O"
+    if types.is_duration(of):
+        return "m"
+    return "M" if types.is_timestamp(of) or types.is_date(of) else "O"
 
 
 def _array(arrow: Any, column: Any) -> NDArray[Any]:

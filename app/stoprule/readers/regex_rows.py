@@ -7,7 +7,7 @@ from itertools import chain
 from stoprule.readers.columns import Columns
 from stoprule.readers.errors import TableError, flag, quote, skipping
 from stoprule.readers.headers import Header
-from stoprule.readers.notes import Notes, Skip
+from stoprule.readers.notes import PATIENT_LINES, Notes, Skip
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.row_picker import RowPicker
 
@@ -37,10 +37,11 @@ class RegexReader:
         self._row: dict[int, tuple[str, ...]] = {}  # the groups so far, by their pattern's place
         self._first = 0  # the line on which that row begins
 
-    def read(self, blocks: Iterable[str]) -> Iterator[RowBlock]:
+    def read(self, blocks: Iterable[str], live: bool) -> Iterator[RowBlock]:
         """From blocks of whole lines. It yields all that comes before an error."""
         self._picker.announce()
         number, empty = 0, True
+        wanted = " and ".join(f"{flag('match')} {quote(each.pattern)}" for each in self._patterns)
         for block in chain(blocks, [None]):
             *lines, unfinished = (block or "").split("\n")
             fault = None
@@ -56,11 +57,12 @@ class RegexReader:
                 yield rows
             if fault:
                 raise fault
+            if live and empty and number >= PATIENT_LINES:
+                self._notes.remark("waiting", f"No line has given a value for {wanted} yet.")
             if unfinished.strip():
                 self._notes.unfinished(unfinished, number + 1, used=False)
         if empty:
-            patterns = " and ".join(quote(pattern.pattern) for pattern in self._patterns)
-            raise TableError(f"No line gave a value for {flag('match')} {patterns}.")
+            raise TableError(f"No line gave a value for {wanted}.")
 
     def _read_line(self, line: str, number: int) -> None:
         if number <= self._options.skip_lines:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from stoprule.readers.columns import Columns, make_filters
 from stoprule.readers.errors import TableError, flag, quote, skipping
 from stoprule.readers.notes import Notes, Skip
-from stoprule.readers.numbers import NumberParser
+from stoprule.readers.numbers import NumberParser, timestamp
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.stan import DIVERGENT
 from stoprule.readers.unused_columns import UnusedColumns
@@ -32,6 +32,12 @@ class RowPicker:
         self._used = columns.choose(options, place)
         self._divergent = DIVERGENT in columns.names
         self.chosen = self._used + [columns.names.index(DIVERGENT) for _ in range(self._divergent)]
+        asked = len(self._used) - len(options.extra)
+        self.infinite = [options.infinite and place < asked for place in range(len(self.chosen))]
+        names = [*options.columns, *options.extra]
+        self._clock = None
+        if options.clock in names:  # counted from the end, as a pattern may stand for many columns
+            self._clock = self._used[names.index(options.clock) - len(names)]
         self.by = [columns.find(column) for column in options.by]
         self.filters = make_filters(columns, options, notes)
         self.numbers = NumberParser(options.decimal, notes)
@@ -69,8 +75,11 @@ class RowPicker:
             if cells[column] in NO_LABEL:
                 return self._missing(cells, column, line)
         values = []
-        for column in self.chosen:
-            if (value := self.numbers.read(cells[column], line)) is None:
+        for column, infinite in zip(self.chosen, self.infinite, strict=True):
+            value = timestamp(cells[column]) if column == self._clock else None
+            if value is None:
+                value = self.numbers.read(cells[column], line, infinite=infinite)
+            if value is None:
                 return self._missing(cells, column, line)
             values.append(value)
         self._rows.append((values, line, cells))

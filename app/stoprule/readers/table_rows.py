@@ -18,7 +18,7 @@ from stoprule.readers.stan import END_OF_WARMUP, StanWarmup
 from stoprule.readers.table_search import Table
 from stoprule.readers.text import CONTINUED
 
-_TOTAL = re.compile(r"(?:grand )?totals?|sum|summe|gesamt|mean|average|avg", re.IGNORECASE)
+_TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|overall|mean|average|avg):?", re.I)
 _FRACTION = re.compile(r"[.,]\d+(?:[eEdD][+-]\d+)?$")
 
 
@@ -85,10 +85,21 @@ class RowReader:
             yield from self._flush()
             raise
         yield from self._flush()
-        first = split(self._last_row, self._shape.delimiter)[:1]
-        if first and _TOTAL.fullmatch(first[0]) and first[0] != self._table.sample[0][0]:
-            message = f"Line {self._last_line} is labelled {quote(first[0])} but was read as data."
-            self._notes.warn("total_row", message)
+        if self._last_row:
+            self._warn_of_a_total(split(self._last_row, self._shape.delimiter))
+
+    def _warn_of_a_total(self, last: list[str]) -> None:
+        """A last row that sums up the others is labelled so, or lacks the label that they have."""
+        sample = self._table.sample
+        above = {cell for row in sample[: max(len(sample) // 2, 1)] for cell in row}
+        labelled = [bool(row[0]) for row in sample]
+        if labels := [cell for cell in last if _TOTAL.fullmatch(cell) and cell not in above]:
+            sign = f"is labelled {quote(labels[0])}"
+        elif not last[0] and all(labelled[:2]) and labelled == sorted(labelled, reverse=True):
+            sign = "has an empty first cell, as a row of totals or means may,"
+        else:
+            return
+        self._notes.warn("total_row", f"Line {self._last_line} {sign} but was read as data.")
 
     def _flush(self) -> Iterator[RowBlock]:
         ready, self._ready = self._ready + self._picker.take(), []

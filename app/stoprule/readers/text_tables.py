@@ -7,7 +7,7 @@ from stoprule.readers.columns import NoSuchColumn, WhereFilter
 from stoprule.readers.errors import TableError, flag, quote, skipping
 from stoprule.readers.headers import names_in
 from stoprule.readers.lines import SPACE, LineQueue, RowShape, ignorable
-from stoprule.readers.notes import Notes, Skip
+from stoprule.readers.notes import PATIENT_LINES, Notes, Skip
 from stoprule.readers.numbers import CellKind, kind
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.plumed import periodic_ranges
@@ -122,10 +122,17 @@ class TextReader:
                 self._queue.put_back(self._window)
                 self._window, self._stray = [], None
                 return table, reader
+            if self._live and not (final or self._previous) and self._queue.number > PATIENT_LINES:
+                self._say_waiting(lines)
             if final or full:
                 self._release(size if final else size // 2)
             if final:
                 return None
+
+    def _say_waiting(self, lines: list[str]) -> None:
+        if text := next((line for line in reversed(lines) if not ignorable(line)), None):
+            said = f"No table has come yet, only such lines as {quote(text)}."
+            self._notes.remark("waiting", f"{said} {_suggest_match(text)}".rstrip())
 
     def _reader_for(self, table: Table) -> RowReader | None:
         options, previous = self._options, self._previous

@@ -131,7 +131,11 @@ def _is_label(
 def _goes_back(
     name: str, texts: NDArray[np.bytes_], runs: NDArray[np.int64], dense: int
 ) -> int | None:
-    """The first row at which a column falls that had only risen: evenly, unless named a clock."""
+    """The first row at which a column falls that had only risen, as a clock does.
+
+    Without a clock's name it must rise evenly, and either get further after each fall, as with
+    restarts, or go over the same ground each time, as with several runs.
+    """
     times = np.empty(len(texts))
     try_array(np.strings.replace(texts, b",", b".").tolist(), times, on_fail=np.nan)
     order = np.argsort(runs, kind="stable")
@@ -144,5 +148,11 @@ def _goes_back(
     before = before[np.isfinite(before)]
     if (before > 0).sum() < LEAST_ROWS:
         return None
+    row = int(order[falls[0] + 1])
+    own = times[(runs == runs[row]) & np.isfinite(times)]
+    breaks = np.flatnonzero(own[1:] < own[:-1])
+    floors, peaks, stride = own[np.r_[0, breaks + 1]], own[np.r_[breaks, -1]], np.nanmax(steps)
+    further = (np.diff(peaks) > 0).all() and (np.diff(floors) >= 0).all()
+    again = max(np.ptp(floors), np.ptp(peaks[:-1])) < 0.99 * stride
     even = np.ptp(before / before.max()) < 1e-3
-    return int(order[falls[0] + 1]) if even or CLOCK_NAME.fullmatch(name) else None
+    return row if CLOCK_NAME.fullmatch(name) or (even and (further or again)) else None

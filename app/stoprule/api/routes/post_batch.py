@@ -80,15 +80,15 @@ async def _decode(
             return json_batch(body, query)
         return await worker.decode(lambda: json_batch(body, query))
 
-    def layout(connection: Connection) -> tuple[int | None, Sequence[str] | None]:
+    def layout(connection: Connection) -> tuple[int | None, Sequence[str] | None, bool]:
         engine = sessions.view(connection, project, session_id)
         # A recursion's width may change, and an old batch must still be told as stale or repeated.
         wanted = engine.status().next if engine.spec.width is None else None
         current = engine.spec.width or (wanted and wanted.iteration == query.iteration)
-        return engine.width if current else None, engine.spec.columns
+        return engine.width if current else None, engine.spec.columns, any(engine.spec.unbounded)
 
-    width, columns = await worker.read(layout)
+    width, columns, infinite = await worker.read(layout)
     values = await worker.decode(
-        lambda: batch_formats.text_rows(body, content_type, query.width or width, columns)
+        lambda: batch_formats.text_rows(body, content_type, query.width or width, columns, infinite)
     )
     return batch_formats.DecodedBatch(values, query)
