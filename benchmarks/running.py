@@ -1,10 +1,11 @@
-"""What `stoprule.run` and `observe` cost, and whether quick replications bias a parallel run.
+"""What `stoprule.run` and `observe` cost, and whether the order of replications biases a run.
 
-python -m benchmarks.running [overhead] [processes] [observe] [order] [--runs 400]
+python -m benchmarks.running [overhead] [processes] [observe] [order] [turns] [--runs 400]
 """
 
 import argparse
 import itertools
+import math
 import random
 import statistics
 import time
@@ -145,11 +146,57 @@ def order(options):
         row(name, f"{coverage:.3f}", f"{estimate:.3f}", f"{n:.0f}")
 
 
+def wandering(rng):
+    """A load whose logarithm is AR(0.9) from call to call, with a standard deviation of 0.2."""
+    level = rng.gauss(0, 0.2)
+    while True:
+        yield math.exp(level)
+        level = 0.9 * level + rng.gauss(0, 0.2 * math.sqrt(1 - 0.9**2))
+
+
+def slowing(rng):
+    """Each call adds 1% of the first one's time."""
+    return (1 + call / 100 for call in itertools.count())
+
+
+def quickening(rng):
+    return (1 / load for load in slowing(rng))
+
+
+def picks_the_quickest(load, costs, seed, common):
+    """The clock is simulated: a call takes its cost, times the load, times 2% of noise."""
+    rng = random.Random(f"load {seed}")
+    loads = load(rng)
+    status = stoprule.run(
+        lambda seed, cost: cost * next(loads) * rng.lognormvariate(0, 0.02),
+        alternatives=costs,
+        select={"best": "min", "indifference": 0.04, "common_random_numbers": common},
+        max_observations=100_000,
+        seed=seed,
+        progress=False,
+    )
+    return status.selected is not None and float(status.selected) == min(costs)
+
+
+def turns(options):
+    loads = (wandering, slowing, quickening)
+    header("Share of right choices: costs, as listed", *(load.__name__ for load in loads))
+    seeds = range(options.first_seed, options.first_seed + options.runs)
+    lists = ([1.0, 1.05], [1.05, 1.0], [1.0, 1.05, 1.1], [1.1, 1.05, 1.0])
+    for common, costs in [*((True, each) for each in lists), (False, lists[0]), (False, lists[1])]:
+        shares = [
+            statistics.fmean(picks_the_quickest(load, costs, seed, common) for seed in seeds)
+            for load in loads
+        ]
+        row(f"{costs}{', unpaired' * (not common)}", *(f"{share:.3f}" for share in shares))
+
+
 def main():
-    studies = {study.__name__: study for study in (overhead, processes, observe, order)}
+    studies = {study.__name__: study for study in (overhead, processes, observe, order, turns)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(studies))
     parser.add_argument("--runs", type=int, default=400)
+    parser.add_argument("--first-seed", type=int, default=10_000, help="of the study `turns`")
     options = parser.parse_args()
     for name in options.studies or studies:
         studies[name](options)

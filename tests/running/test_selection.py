@@ -1,5 +1,6 @@
 """`run` with alternatives, and with a threshold."""
 
+import itertools
 import random
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -53,6 +54,48 @@ def test_alternatives_share_their_seeds_unless_told_not_to(common):
         assert all(used == Seeds(1).at(range(len(used))) for used in seeds.values())
     else:
         assert len({*seeds[3], *seeds[4]}) == status.received
+
+
+@pytest.mark.parametrize("common", [True, False])
+def test_alternatives_take_turns_and_each_turn_is_reversed(common):
+    calls = []
+
+    def model(seed, name):
+        calls.append(name)
+        return cost(f"{seed} {name}", 4)
+
+    select = SELECT | {"common_random_numbers": common}
+    stoprule.run(model, alternatives=list("abc"), select=select, seed=1)
+    assert "".join(calls[:30]) == "abccba" * 5
+
+
+@pytest.mark.parametrize("order", [(1.0, 1.05), (1.05, 1.0)])
+def test_a_trend_in_the_machines_speed_does_not_sway_a_timing(order):
+    calls = itertools.count()
+
+    def timed(seed, cost):
+        return cost * (1 + next(calls) / 50) + random.Random(f"{seed} {cost}").gauss(0, 0.05)
+
+    select = {"best": "min", "indifference": 0.04}
+    assert stoprule.run(timed, alternatives=order, select=select, seed=1).selected == "1"
+
+
+@pytest.mark.parametrize("processes", [1, 2])
+def test_a_failure_in_mid_turn_names_its_own_seed_and_keeps_the_turns_before_it(processes):
+    bad = Seeds(1).at(range(6))[5]
+
+    def model(seed, servers):
+        return cost(seed, servers) / ((seed, servers) != (bad, 4))
+
+    with pytest.raises(stoprule.SimulationFailed, match=f"{bad} of the alternative 4") as caught:
+        stoprule.run(model, alternatives=[3, 4, 5], select=SELECT, seed=1, processes=processes)
+    assert [each.received for each in caught.value.status.alternatives] == [5, 5, 6]
+
+
+def test_alternatives_with_no_randomness_are_not_taken_for_copies_of_a_generator():
+    with ProcessPoolExecutor(2) as pool:
+        spec = {"alternatives": range(12), "select": SELECT, "max_observations": 600}
+        assert stoprule.run(lambda seed, a: a, executor=pool, **spec).received >= 120
 
 
 def test_many_alternatives():

@@ -115,7 +115,7 @@ def test_the_stop_does_not_wait_for_a_replication_past_it():
     spec = {"precision": {"relative": 0.1}, "seed": 1}
     n = stoprule.run(replication, **spec).n
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("stoprule.running.scheduler.MAX_TASK_OUTPUTS", 1)
+        patch.setattr("stoprule.running.sources.MAX_TASK_OUTPUTS", 1)
         assert stoprule.run(model, processes=2, **spec).n == n
 
 

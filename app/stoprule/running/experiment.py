@@ -19,12 +19,12 @@ from stoprule.running.feeders import (
     SelectionFeeder,
     SequenceFeeder,
     SolverFeeder,
-    SourceFailed,
     StreamsFeeder,
 )
 from stoprule.running.interrupts import Interrupts
-from stoprule.running.scheduler import Scheduler, Source
+from stoprule.running.scheduler import Scheduler
 from stoprule.running.seeds import Seeds
+from stoprule.running.sources import Source, SourceFailed, Turns
 from stoprule.running.tasks import Simulator
 from stoprule.running.workers import Workers
 
@@ -132,13 +132,13 @@ class Experiment:
             first = next((s for s in scheduler.step() if s in ours and (s.ready or s.ended)), None)
         if first.ready:
             return first.ready[0]
-        if first.fault and first.fault.returned_iterator:
+        if first.failure and first.failure.fault.returned_iterator:
             for source in sources:
                 source.limit = 0
             self._is_stream = True
             return self._start_sources(scheduler)
-        if first.fault:
-            raise SourceFailed(first, 0, first.fault)
+        if first.failure:
+            raise first.failure
         return None
 
     def _sources_of(self, session: int, scheduler: Scheduler) -> list[Source]:
@@ -153,10 +153,13 @@ class Experiment:
             return [Source(0, self._seeds, _ALL_SEEDS[at:], at) for at in range(count)]
         else:
             cases = [(session, _ALL_SEEDS)]
-        return [
+        sources = [
             Source(case, self._seeds, indices, case if self._is_stream else None)
             for case, indices in cases
         ]
+        if k and not self._is_stream:
+            Turns(sources)
+        return sources
 
     def _open(self, fields: specs.Fields, scheduler: Scheduler) -> None:
         design, spec = self._design, parse_spec(fields)

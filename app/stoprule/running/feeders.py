@@ -7,7 +7,6 @@ import re
 import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,8 @@ from stoprule.control.status import Status
 from stoprule.errors import InvalidBatch
 from stoprule.running.destinations import Destination, PartlyRefused
 from stoprule.running.results import StatusWithHistory
-from stoprule.running.scheduler import Scheduler, Source
+from stoprule.running.scheduler import Scheduler
+from stoprule.running.sources import Source, SourceFailed
 from stoprule.running.tasks import Fault
 from stoprule.stats.types import Array
 from stoprule_client._batch_sizing import batch_count
@@ -27,15 +27,6 @@ from stoprule_client._rows import RowBuffer
 LOOKAHEAD_PER_WORKER = 8  # replications, so that a slow one leaves no worker idle
 MIN_TURN, TURNS_PER_E_FOLD = 16, 16
 MAX_ITERATION_BATCH = 2**16
-
-
-@dataclass(eq=False)
-class SourceFailed(Exception):
-    """The output at this place cannot be had, and the session cannot go on without it."""
-
-    source: Source
-    place: int
-    fault: Fault
 
 
 class Feeder(ABC):
@@ -119,8 +110,8 @@ class Feeder(ABC):
 
     def _raise_if_failed(self, source: Source) -> None:
         """A fault that lies past the stop is never met."""
-        if source.fault and not source.ready and self._is_running:
-            raise SourceFailed(source, source.taken, source.fault)
+        if source.failure and not source.ready and self._is_running:
+            raise source.failure
 
 
 class SequenceFeeder(Feeder):
@@ -156,7 +147,7 @@ class StreamsFeeder(Feeder):
             self._count(source, length)
             self._raise_if_failed(source)
             self._turn = (self._turn + 1) % len(self.sources)
-            self.finished = all(s.ended and not (s.ready or s.fault) for s in self.sources)
+            self.finished = all(s.ended and not (s.ready or s.failure) for s in self.sources)
         for source in self.sources:
             share = max(batch_count(self.status) // len(self.sources), _turn_length(source))
             self._want(source, source.taken + 2 * share, share)

@@ -2,6 +2,7 @@
 
 import hashlib
 import secrets
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,15 +26,15 @@ class Seeds:
     def __init__(self, seed: int) -> None:
         digest = hashlib.blake2b(str(seed).encode(), digest_size=4 * len(_MULTIPLIERS)).digest()
         self._keys: list[int] = np.frombuffer(digest, "<u4").tolist()
-        self._first = self._compute(range(_BLOCK))  # most tasks of slow models are among these
+        self._first = self._compute(np.arange(_BLOCK))  # most tasks of slow models are among these
 
-    def at(self, indices: range) -> list[int]:
-        if indices.stop <= _BLOCK:
-            return self._first[indices.start : indices.stop : indices.step]
-        return self._compute(indices)
+    def at(self, indices: Sequence[int]) -> list[int]:
+        if max(indices, default=0) < _BLOCK:
+            return [self._first[index] for index in indices]
+        return self._compute(np.array(indices))
 
-    def _compute(self, indices: range) -> list[int]:
-        laps, places = np.divmod(np.arange(indices.start, indices.stop, indices.step), _PERIOD)
+    def _compute(self, indices: NDArray[np.int64]) -> list[int]:
+        laps, places = np.divmod(indices, _PERIOD)
         values = self._permute(places + 1)
         while (outside := (values == 0) | (values == _MASK)).any():  # cycle walking
             values[outside] = self._permute(values[outside])

@@ -27,8 +27,8 @@ class Task:
     count: int
     seeds: Sequence[int]
     """One for each replication, or the stream's one."""
-    case: int
-    """Which of the simulator's `cases` gives the arguments after the seed."""
+    cases: Sequence[int]
+    """For each seed, which of the simulator's `cases` gives the arguments after it."""
     stream: int | None = None
     points: Sequence[Any] | None = None
     """For a solver: a replication is one call at each of these, all with its seed."""
@@ -84,6 +84,7 @@ class Simulator:
         self._latest: _OpenStream | None = None
         self._pickled = b""
         self._first_outputs: list[str] | None = []  # None once the fingerprint is taken
+        self._first_case: int | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """By value where need be, so that a lambda or a notebook's function can travel."""
@@ -98,7 +99,7 @@ class Simulator:
         try:
             if task.stream is None:
                 self._replicate(task, result, c_int64() if finished is None else finished)
-                result.fingerprint = self._fingerprint(result.outputs)
+                result.fingerprint = self._fingerprint(task, result.outputs)
             else:
                 self._advance(task.stream, task, result)
         except KeyboardInterrupt:
@@ -111,9 +112,9 @@ class Simulator:
         return result
 
     def _replicate(self, task: Task, result: TaskResult, finished: c_int64) -> None:
-        simulate, case, points = self._simulate, self._cases[task.case], task.points
-        keep = result.outputs.append
-        for finished.value, seed in enumerate(task.seeds):
+        simulate, points, keep = self._simulate, task.points, result.outputs.append
+        calls = zip(itertools.count(), task.seeds, map(self._cases.__getitem__, task.cases))
+        for finished.value, seed, case in calls:
             if points is not None:
                 keep([copy.copy(simulate(seed, *case, copy.copy(x))) for x in points])
             elif isinstance(output := simulate(seed, *case), _IMMUTABLE):
@@ -125,21 +126,24 @@ class Simulator:
             else:
                 keep(copy.copy(output))  # a model may fill one array again and again
 
-    def _fingerprint(self, outputs: list[Any]) -> str | None:
+    def _fingerprint(self, task: Task, outputs: list[Any]) -> str | None:
         if (first := self._first_outputs) is None:
             return None
-        for output in outputs[: FINGERPRINT_MAX_LENGTH - len(first)]:
+        if self._first_case is None:  # cases may differ from each other with no randomness at all
+            self._first_case = task.cases[0]
+        of_one_case = itertools.compress(outputs, (c == self._first_case for c in task.cases))
+        for output in itertools.islice(of_one_case, FINGERPRINT_MAX_LENGTH - len(first)):
             first.append(repr(output))
             if len(set(first)) == FINGERPRINT_DISTINCT:
                 self._first_outputs = None
-                return " ".join(first)
+                return " ".join([str(self._first_case), *first])
         return None
 
     def _advance(self, key: int, task: Task, result: TaskResult) -> None:
         stream = self._streams.get(key)
         self._switch_generators(stream)
         if stream is None:
-            output = self._simulate(task.seeds[0], *self._cases[task.case])
+            output = self._simulate(task.seeds[0], *self._cases[task.cases[0]])
             if not isinstance(output, Iterator):
                 raise ModelFault(f"returned {reprlib.repr(output)}, where others an iterator")
             stream = self._streams[key] = _OpenStream(output)
