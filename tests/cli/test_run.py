@@ -3,13 +3,12 @@
 import signal
 import time
 
-import psutil
 import pytest
 
 import stoprule
 from stoprule.running.seeds import Seeds
 from stoprule_client import Client
-from tests.support.commands import run, started, status_of
+from tests.support.commands import are_gone, run, started, status_of
 
 SEEDS = Seeds(1).at(range(100))
 DIE = ["sh", "-c", "echo $((10 + $0 % 6))", "{seed}"]
@@ -107,19 +106,6 @@ def test_a_budget_that_runs_out():
 def test_misuse(arguments, code, message):
     result = run("run", *arguments)
     assert (result.exit_code, message in result.stderr) == (code, True), result.output
-
-
-def are_gone(path):
-    def is_gone(pid):
-        try:
-            return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    deadline, pids = time.monotonic() + 30, [*map(int, path.read_text().split())]
-    while not all(map(is_gone, pids)) and time.monotonic() < deadline:
-        time.sleep(0.01)
-    return bool(pids) and all(map(is_gone, pids))
 
 
 def test_what_a_replication_leaves_in_the_background_is_ended(tmp_path):

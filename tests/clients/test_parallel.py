@@ -6,6 +6,7 @@ import pytest
 
 from stoprule_client import Client, InvalidSpec, Unavailable, WorkerFailed
 from tests.support import simulators
+from tests.support.commands import are_gone
 from tests.support.proxy import LOSE_REPLY, LOSE_REQUEST
 
 # Python 3.12 warns of a fork while threads run, as the proxy's do.
@@ -77,6 +78,12 @@ def test_an_interrupt_delivers_what_each_process_drew(monitor, tmp_path):
             partial(simulators.stuck, tmp_path), processes=2, progress=interrupt_when_both_are_stuck
         )
     assert monitor.status().received == 200
+
+
+def test_a_child_of_the_simulator_ends_with_the_run(client, tmp_path):
+    session = client.open(sampling="independent", max_observations=4)
+    session.run_parallel(partial(simulators.starting_a_child, tmp_path / "pids"), processes=2)
+    assert are_gone(tmp_path / "pids")
 
 
 def test_no_processes_is_refused(monitor):

@@ -2,7 +2,6 @@
 
 import math
 import os
-import random
 import signal
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -109,14 +108,15 @@ def test_a_bad_output_of_a_solver(bad):
         stoprule.run(model, estimand={"type": "root", "start": 0}, **SPEC)
 
 
-def test_workers_that_copy_one_generator_are_refused():
-    rng = random.Random(1)
+def test_a_kind_of_generator_that_is_not_known_shows_in_the_outputs():
+    state = [1]
 
-    def ignoring(seed):
+    def lehmer(seed):
         time.sleep(0.001)
-        return rng.gauss(10, 2)
+        state[0] = state[0] * 48271 % (2**31 - 1)
+        return state[0]
 
     with ProcessPoolExecutor(2) as pool:
         for place in ({"processes": 2}, {"executor": pool}):
-            with pytest.raises(SimulationFailed, match="make it inside"):
-                stoprule.run(ignoring, precision={"relative": 0.001}, **place)
+            with pytest.raises(SimulationFailed, match=r"repeats the outputs.*make it inside"):
+                stoprule.run(lehmer, precision={"relative": 0.001}, **place)

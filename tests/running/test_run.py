@@ -87,6 +87,10 @@ def reusing(seed):
         (lambda seed: Day(replication(seed), 3), None),
         (lambda seed: (replication(seed), 3), ["wait", "cost"]),
         (reusing, ["wait", "cost"]),
+        (lambda seed: {"wait": reusing(seed)[0, ...], "cost": 3}, None),
+        (lambda seed: Day(reusing(seed)[0, ...], 3), None),
+        (lambda seed: [reusing(seed)[0, ...], 3], ["wait", "cost"]),
+        (lambda seed: pd.Series(reusing(seed), ["wait", "cost"], copy=False), None),
     ],
 )
 def test_rows_bring_their_names(model, columns):

@@ -2,8 +2,12 @@
 
 import multiprocessing
 import random
+import subprocess
+import sys
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +15,8 @@ import pytest
 import stoprule
 from stoprule.running.seeds import Seeds
 from stoprule_client import Client
-from tests.support.simulators import autoregressive, replication
+from tests.support.commands import are_gone
+from tests.support.simulators import autoregressive, replication, starting_a_child
 
 CASES = {
     "replications": (lambda seed: replication(seed), {"precision": {"relative": 0.01}}),
@@ -53,6 +58,13 @@ def test_on_dask(dask):
     assert outcome(stoprule.run(model, seed=1, executor=dask.get_executor(), **spec)) == expected
     expected = outcome(stoprule.run(autoregressive, seed=1, processes=2, **spec))
     assert outcome(stoprule.run(autoregressive, seed=1, executor=dask, **spec)) == expected
+
+
+@pytest.mark.filterwarnings("default")
+def test_dask_refuses_a_generator_from_outside_the_model(dask):
+    rng = np.random.default_rng(1)
+    with pytest.raises(stoprule.SimulationFailed, match="generator `rng`"):
+        stoprule.run(lambda seed: rng.random() < 0.3, executor=dask, max_observations=100)
 
 
 def test_each_worker_of_a_steady_state_model_is_a_stream(server):
@@ -122,3 +134,24 @@ def test_the_stop_does_not_wait_for_a_replication_past_it():
 def test_a_server_that_refuses_is_found_before_the_model_runs(server):
     with Client(server.url, "wrong") as client, pytest.raises(stoprule.StopruleError, match="key"):
         stoprule.run(lambda seed: 1 / 0, server=client, max_observations=5)
+
+
+def test_a_child_of_the_model_ends_with_the_run(tmp_path):
+    stoprule.run(partial(starting_a_child, tmp_path / "pids"), processes=2, max_observations=4)
+    assert are_gone(tmp_path / "pids")
+
+
+def test_workers_and_their_children_end_if_the_run_is_killed(tmp_path):
+    (pids := tmp_path / "pids").touch()
+    script = f"echo $$ $PPID >> {pids}; exec sleep 99"
+    code = (
+        "import stoprule, subprocess\n"
+        f"model = lambda seed: subprocess.call(['sh', '-c', {script!r}])\n"
+        "if __name__ == '__main__': stoprule.run(model, processes=2, max_observations=9)"
+    )
+    with subprocess.Popen([sys.executable, "-c", code]) as process:
+        while len(pids.read_text().split()) < 4:
+            assert process.poll() is None
+            time.sleep(0.01)
+        process.kill()
+    assert are_gone(pids)

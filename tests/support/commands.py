@@ -4,9 +4,11 @@ import json
 import os
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
 import numpy as np
+import psutil
 from click.testing import CliRunner
 
 from stoprule.cli.main import main
@@ -37,6 +39,21 @@ def started(*arguments, **streams):
             yield process
         finally:
             process.kill()
+
+
+def are_gone(path):
+    """Whether the processes whose ids are in this file have ended, or soon do."""
+
+    def is_gone(pid):
+        try:
+            return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    deadline, pids = time.monotonic() + 30, [*map(int, path.read_text().split())]
+    while not all(map(is_gone, pids)) and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return bool(pids) and all(map(is_gone, pids))
 
 
 def write(path, values, header=""):

@@ -3,6 +3,7 @@
 import itertools
 import os
 import random
+import subprocess
 import time
 
 
@@ -37,6 +38,14 @@ def stuck(marks, seed):
     (marks / str(seed)).touch()
     for _ in itertools.count():
         time.sleep(1)
+
+
+def starting_a_child(path, seed):
+    child = subprocess.Popen(["sh", "-c", "trap '' TERM; exec sleep 99"])
+    with path.open("a") as file:
+        print(child.pid, file=file)
+    child.returncode = 0  # it is left behind on purpose
+    return replication(seed)
 
 
 def tallied(folder, seed):

@@ -24,14 +24,12 @@ from stoprule.running.feeders import (
 from stoprule.running.interrupts import Interrupts
 from stoprule.running.scheduler import Scheduler
 from stoprule.running.seeds import Seeds
-from stoprule.running.sources import Source, SourceFailed, Turns
+from stoprule.running.sources import ALL_SEEDS, Source, SourceFailed, Turns
 from stoprule.running.tasks import Simulator
 from stoprule.running.workers import Workers
 
 if TYPE_CHECKING:
     from stoprule_client import Client
-
-_ALL_SEEDS = range(2**62)
 
 
 @dataclass
@@ -146,13 +144,13 @@ class Experiment:
         if k := len(self._alternatives):
             select = self._fields.get("select")
             is_common = not isinstance(select, Mapping) or select.get("common_random_numbers", True)
-            indices = [_ALL_SEEDS if is_common else _ALL_SEEDS[at::k] for at in range(k)]
+            indices = [ALL_SEEDS if is_common else ALL_SEEDS[at::k] for at in range(k)]
             cases = list(enumerate(indices, session * k))
         elif self._is_stream and self._design.points is None:
             count = min(scheduler.worker_count, limits.MAX_STREAMS)
-            return [Source(0, self._seeds, _ALL_SEEDS[at:], at) for at in range(count)]
+            return [Source(0, self._seeds, ALL_SEEDS[at:], at) for at in range(count)]
         else:
-            cases = [(session, _ALL_SEEDS)]
+            cases = [(session, ALL_SEEDS)]
         sources = [
             Source(case, self._seeds, indices, case if self._is_stream else None)
             for case, indices in cases
@@ -199,18 +197,18 @@ class Experiment:
         return statuses
 
     def _explain(self, failed: SourceFailed, statuses: list[Status]) -> SimulationFailed:
-        design, source, fault = self._design, failed.source, failed.fault
-        seed = source.seed(failed.place) if design.takes_seed else None
-        subject = "The replication" if source.stream is None else "The run"
+        design, fault = self._design, failed.fault
+        seed = failed.seed if design.takes_seed else None
+        subject = "The run" if self._is_stream else "The replication"
         if seed is not None:
             subject += f" with seed {seed}"
-        session, alternative = divmod(source.case, len(self._alternatives) or 1)
+        session, alternative = divmod(failed.case, len(self._alternatives) or 1)
         if self._alternatives:
             subject += f" of the alternative {self._fields['alternatives'][alternative]}"
         if design.points is not None:
             subject += f" at the point {specs.label(design.points[session])}"
-        if source.points is not None:
-            subject += f" at x in {source.points}"
+        if failed.points is not None:
+            subject += f" at x in {failed.points}"
         counted = statuses[session].received
         error = SimulationFailed(
             f"{subject} {fault.what.rstrip('.')}. Observations counted before it: {counted:,}.",

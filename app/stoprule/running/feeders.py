@@ -18,7 +18,7 @@ from stoprule.errors import InvalidBatch
 from stoprule.running.destinations import Destination, PartlyRefused
 from stoprule.running.results import StatusWithHistory
 from stoprule.running.scheduler import Scheduler
-from stoprule.running.sources import Source, SourceFailed
+from stoprule.running.sources import Source
 from stoprule.running.tasks import Fault
 from stoprule.stats.types import Array
 from stoprule_client._batch_sizing import batch_count
@@ -101,7 +101,7 @@ class Feeder(ABC):
             except (InvalidBatch, stoprule_client.InvalidBatch) as error:
                 if len(part) == 1:
                     source.ready.clear()
-                    raise SourceFailed(source, first + done, _refusal(part[0], error)) from None
+                    raise source.failed_at(first + done, _refusal(part[0], error)) from None
                 done += error.accepted if isinstance(error, PartlyRefused) else 0
                 size = len(part) // 2
             else:

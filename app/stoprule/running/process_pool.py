@@ -21,6 +21,7 @@ from stoprule.running.tasks import (
     reseed_global_generators,
 )
 from stoprule.running.workers import LOCAL_TASK_SECONDS
+from stoprule_client._processes import end_group, lead_a_group
 
 POLL_SECONDS = 0.5
 GRACE_SECONDS = 1.0
@@ -28,6 +29,7 @@ GRACE_SECONDS = 1.0
 
 class ProcessPool:
     task_seconds = LOCAL_TASK_SECONDS
+    has_copies, has_threads = True, False
 
     def __init__(self, simulator: Simulator, count: int) -> None:
         self.count = count
@@ -65,7 +67,7 @@ class ProcessPool:
         workers = list(self._workers.values())
         try:
             for worker in workers:
-                worker.process.terminate()
+                end_group(worker.process)
             deadline = time.monotonic() + GRACE_SECONDS
             for worker in workers:
                 worker.process.join(max(deadline - time.monotonic(), 0))
@@ -92,7 +94,7 @@ class ProcessPool:
         worker.process.join(GRACE_SECONDS)
         self._workers.pop(place).kill()
         self._deaths[place] = Fault(_cause_of_death(worker.process.exitcode or 0))
-        if task.stream is None and worker.finished.value:
+        if task.stream is None and worker.finished.value and not task.trial:
             self._send(place, first_of(task, worker.finished.value))
             return None
         return TaskResult(fault=self._deaths.pop(place))
@@ -109,8 +111,7 @@ class _PoolWorker:
             self.process.start()
 
     def kill(self) -> None:
-        self.process.kill()
-        self.process.join()
+        end_group(self.process, kill=True)
         self.pipe.close()
 
 
@@ -135,10 +136,12 @@ def _serve(simulator: Simulator, pipe: Connection, parents: Connection, finished
     reseed_global_generators()  # forked workers would all draw the same numbers
     try:
         signal.signal(signal.SIGTERM, _terminate)
+        lead_a_group(GRACE_SECONDS)
         with suppress(EOFError, ConnectionError):
             while True:
-                _answer(pipe, simulator.run(pipe.recv(), finished))
+                _answer(pipe, simulator.run_beside_others(pipe.recv(), finished))
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        end_group(multiprocessing.current_process())  # the parent is gone
     except _Terminated:
         raise SystemExit(128 + signal.SIGTERM) from None
 

@@ -14,6 +14,7 @@ from typing import Any
 from stoprule.running.seeds import Seeds
 from stoprule.running.tasks import Fault, Task, TaskResult
 
+ALL_SEEDS = range(2**62)
 MAX_TASK_OUTPUTS = 2**17
 MAX_TASK_GROWTH = 8
 MAX_FINGERPRINTS = 16
@@ -26,11 +27,12 @@ _REPEATED = (
 
 @dataclass(eq=False)
 class SourceFailed(Exception):
-    """The output at this place cannot be had, and the session cannot go on without it."""
+    """An output cannot be had, and the session cannot go on without it."""
 
-    source: "Source"
-    place: int
     fault: Fault
+    case: int
+    seed: int
+    points: Sequence[Any] | None = None
 
 
 class Source:
@@ -57,8 +59,9 @@ class Source:
         self._fingerprints: set[str] = set()
         self._cut_short = self._replays = False
 
-    def seed(self, place: int) -> int:
-        return self._seeds.at([self._indices[0 if self.stream is not None else place]])[0]
+    def failed_at(self, place: int, fault: Fault) -> SourceFailed:
+        (seed,) = self._seeds.at([self._indices[0 if self.stream is not None else place]])
+        return SourceFailed(fault, self.case, seed, self.points)
 
     def take(self, count: int) -> list[Any]:
         outputs = self.ready[:count]
@@ -98,7 +101,7 @@ class Source:
             self.ready += result.outputs
             self.ended = len(result.outputs) < task.count
             if result.fault:
-                self.failure = SourceFailed(self, self.taken + len(self.ready), result.fault)
+                self.failure = self.failed_at(self.taken + len(self.ready), result.fault)
         return [self]
 
 
@@ -110,7 +113,7 @@ class Turns(Source):
     """
 
     def __init__(self, members: list[Source]) -> None:
-        super().__init__(members[0].case, members[0]._seeds, range(0), None)
+        super().__init__(members[0].case, members[0]._seeds, ALL_SEEDS, None)
         self._members = members
         self._are_paired = all(member._indices == members[0]._indices for member in members)
         self._owners: deque[Source] = deque()  # of the outputs from `taken` on
@@ -149,7 +152,7 @@ class Turns(Source):
         if not self.failure:  # a batch costs time too, so each waits for a task's worth
             return [member for member in served if served[member]]
         owner = self._owners[0]
-        failure = SourceFailed(owner, owner.taken + len(owner.ready), self.failure.fault)
+        failure = owner.failed_at(owner.taken + len(owner.ready), self.failure.fault)
         for member in self._members:
             member.failure, member.ended = failure, True
         return self._members

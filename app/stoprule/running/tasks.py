@@ -1,20 +1,25 @@
 """What a worker is asked, and what it answers. This is all that a worker imports of Stoprule."""
 
 import copy
+import hashlib
 import itertools
+import operator
 import pickle
 import random
 import reprlib
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from ctypes import c_int64
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from time import perf_counter
 from typing import Any
 
-_IMMUTABLE = (float, int, tuple)
+from stoprule.running.generators import Generators, Name
+
+_NUMBERS = (float, int)
 FINGERPRINT_DISTINCT, FINGERPRINT_MAX_LENGTH = 10, 100
 
 
@@ -32,6 +37,8 @@ class Task:
     stream: int | None = None
     points: Sequence[Any] | None = None
     """For a solver: a replication is one call at each of these, all with its seed."""
+    trial: Name | None = None
+    """If given, no outputs are wanted: only a fault if this generator's state carries over."""
 
 
 @dataclass(slots=True)
@@ -66,6 +73,8 @@ class TaskResult:
     fingerprint: str | None = None
     """The first replications of one copy of the model, once they vary too much to match another
     copy's by chance."""
+    changed: dict[Name, bytes] = field(default_factory=dict)
+    """The generators from outside the model that it changed, each with a hash of how it began."""
 
 
 @dataclass(slots=True)
@@ -93,6 +102,42 @@ class Simulator:
         self._pickled = self._pickled or cloudpickle.dumps((self._simulate, self._cases))
         return _unpickle, (self._pickled,)
 
+    @cached_property
+    def _generators(self) -> Generators:
+        arguments = [("argument", argument) for case in self._cases for argument in case]
+        return Generators([("simulate", self._simulate), *arguments])
+
+    def run_beside_others(self, task: Task, finished: c_int64 | None = None) -> TaskResult:
+        """As `run`, where workers may have copies of a generator, or share one."""
+        if task.trial:
+            return TaskResult(fault=self._try(task, task.trial))
+        before = self._generators.states()
+        result = self.run(task, finished)
+        for name, _ in before.items() - self._generators.states().items():
+            result.changed[name] = hashlib.blake2b(before[name], digest_size=16).digest()
+        return result
+
+    def _try(self, task: Task, name: Name) -> Fault | None:
+        """If the model reseeds a generator, a task that is run twice leaves it the same twice."""
+
+        def state_after_task() -> bytes | None:
+            self._streams, self._latest = {}, None
+            self.run(task)
+            self._streams, self._latest = {}, None  # a later task replays its stream
+            return self._generators.states().get(name)
+
+        first, second = state_after_task(), state_after_task()
+        if first is None or first == second:
+            return None
+        self._generators.restore(name, first)
+        if state_after_task() != second:  # it is reseeded by the system
+            return None
+        return Fault(
+            f"draws from the generator `{name[1]}`, which was made outside the model. Each worker "
+            "or task has a copy of it, so they repeat each other: make it inside, as "
+            "numpy.random.default_rng(seed), and give that to any SciPy `rvs` as `random_state`"
+        )
+
     def run(self, task: Task, finished: c_int64 | None = None) -> TaskResult:
         """`finished` counts the outputs where another process can see it if this one dies."""
         result, began = TaskResult(), perf_counter()
@@ -116,15 +161,15 @@ class Simulator:
         calls = zip(itertools.count(), task.seeds, map(self._cases.__getitem__, task.cases))
         for finished.value, seed, case in calls:
             if points is not None:
-                keep([copy.copy(simulate(seed, *case, copy.copy(x))) for x in points])
-            elif isinstance(output := simulate(seed, *case), _IMMUTABLE):
+                keep([_detached(simulate(seed, *case, copy.copy(x))) for x in points])
+            elif isinstance(output := simulate(seed, *case), _NUMBERS):
                 keep(output)
             elif isinstance(output, Iterator):
                 what = "returned an iterator, where others returned one observation"
                 result.fault = Fault(what, returned_iterator=True)
                 return
             else:
-                keep(copy.copy(output))  # a model may fill one array again and again
+                keep(_detached(output))
 
     def _fingerprint(self, task: Task, outputs: list[Any]) -> str | None:
         if (first := self._first_outputs) is None:
@@ -151,7 +196,7 @@ class Simulator:
         skip, keep = task.start - stream.position, result.outputs.append
         result.replayed, stream.position = skip > 0, task.start + task.count
         for output in itertools.islice(stream.iterator, skip, skip + task.count):
-            keep(output if isinstance(output, _IMMUTABLE) else copy.copy(output))
+            keep(output if isinstance(output, _NUMBERS) else _detached(output))
 
     def _switch_generators(self, stream: _OpenStream | None) -> None:
         """Streams take turns in a process, so each gets global generators of its own.
@@ -171,6 +216,24 @@ class Simulator:
         else:
             for restore, state in stream.generator_states:
                 restore(state)
+
+
+def _detached(output: Any) -> Any:
+    """A copy with no view of the model's state, which the next call may overwrite."""
+    if isinstance(output, Mapping):
+        return {k: v if isinstance(v, _NUMBERS) else _detached_value(v) for k, v in output.items()}
+    if isinstance(output, list | tuple):
+        values = [v if isinstance(v, _NUMBERS) else _detached_value(v) for v in output]
+        return getattr(output, "_make", tuple)(values)
+    return copy.deepcopy(output)
+
+
+def _detached_value(value: Any) -> Any:
+    """What could not pass for one number, such as a trace, is not read and so needs no copy."""
+    is_numeric = (
+        isinstance(value, list) or hasattr(value, "__float__") or hasattr(value, "__array__")
+    )
+    return copy.deepcopy(value) if is_numeric and operator.length_hint(value, 1) == 1 else value
 
 
 def reseed_global_generators() -> None:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from stoprule.running.tasks import Fault, Simulator, Task, TaskResult, describe
+from stoprule_client._processes import usable_cores
 
 LOCAL_TASK_SECONDS = 0.05
 REMOTE_TASK_SECONDS = 0.25  # a Dask task costs about 10 ms
@@ -14,6 +15,10 @@ class Workers(Protocol):
     count: int
     task_seconds: float
     """How long a task should take, for handing it over to cost little."""
+    has_copies: bool
+    """Whether workers, or tasks, each have a copy of the model."""
+    has_threads: bool
+    """Whether tasks may run at once in one process."""
 
     def has_room(self, stream: int | None = None) -> bool:
         """Whether any task could be submitted now; or one of this stream."""
@@ -29,6 +34,7 @@ class Workers(Protocol):
 
 class InProcess:
     count = 1
+    has_copies = has_threads = False
     task_seconds = LOCAL_TASK_SECONDS
 
     def __init__(self, simulator: Simulator) -> None:
@@ -57,8 +63,11 @@ class OnExecutor:
         self._executor: Executor = executor.get_executor(pure=False) if is_dask_client else executor
         self._simulator = simulator
         self._futures: dict[Future[TaskResult], Task] = {}
-        self.count = count or _size(self._executor)
         is_local = isinstance(executor, ThreadPoolExecutor)
+        threads = _threads_by_process(self._executor)
+        self.count = count or sum(threads) or _size(self._executor)
+        self.has_copies = not is_local
+        self.has_threads = (self.count if is_local else max(threads, default=1)) > 1
         self.task_seconds = LOCAL_TASK_SECONDS if is_local else REMOTE_TASK_SECONDS
         # A second task for each worker is on its way while the first runs.
         self._capacity = self.count if is_local or count else 2 * self.count
@@ -68,7 +77,7 @@ class OnExecutor:
 
     def submit(self, task: Task) -> None:
         try:
-            future = self._executor.submit(partial(self._simulator.run, task))
+            future = self._executor.submit(partial(self._simulator.run_beside_others, task))
         except Exception as error:  # it is broken or shut down, or the model cannot be pickled
             future = Future()
             future.set_exception(error)
@@ -93,12 +102,13 @@ def _result(future: Future[TaskResult]) -> TaskResult:
         return TaskResult(fault=Fault(what, error=error))
 
 
-def _size(executor: Any) -> int:
-    """No public attribute is common to all: these are Dask's, mpi4py's and the library's own."""
-    from stoprule_client._parallel import usable_cores
+def _threads_by_process(executor: Any) -> list[int]:
+    """Those of a Dask cluster; none for any other executor."""
+    client = getattr(executor, "_client", None)
+    return list(getattr(client, "nthreads", dict)().values())
 
-    if client := getattr(executor, "_client", None):
-        count = sum(client.nthreads().values()) if hasattr(client, "nthreads") else 0
-    else:
-        count = getattr(executor, "num_workers", 0) or getattr(executor, "_max_workers", 0)
+
+def _size(executor: Any) -> int:
+    """No public attribute is common to all: these are mpi4py's and the library's own."""
+    count = getattr(executor, "num_workers", 0) or getattr(executor, "_max_workers", 0)
     return int(count) or usable_cores()

@@ -225,13 +225,12 @@ def _run_stream(
     access: tuple[str, str, float],
     id: str,
     values: Iterable[Any],
-    progress: ProgressCallback,
     left: Undelivered,
 ) -> None:
     url, api_key, retry_seconds = access
     with Client(url, api_key, retry_for=retry_seconds) as client:
         session = client.resume(id, left.stream)
         try:
-            session.run(values, progress=progress)
+            session.run(values)
         finally:
             left.offset, left.batches = session.offset, list(session._state.outbox.batches)

@@ -48,7 +48,7 @@ def select_columns(
         warnings.warn(
             f"The names {reprlib.repr(ignored)} are not the session's columns {list(columns)}, so "
             "they are ignored and the values are read in order. Rename them, or send an array.",
-            stacklevel=_callers_level(),
+            stacklevel=callers_level(),
         )
     return None
 
@@ -108,7 +108,7 @@ def fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _callers_level() -> int:
+def callers_level() -> int:
     """The `stacklevel` of the first frame outside Stoprule, for the function that calls this."""
     frame: FrameType | None = sys._getframe(1)
     level = 1

@@ -3,7 +3,6 @@
 import hashlib
 import itertools
 import multiprocessing
-import os
 import random
 import secrets
 import signal
@@ -20,8 +19,10 @@ from stoprule_client._async_session import INTERRUPTED_RETRY_SECONDS, ProgressCa
 from stoprule_client._errors import InvalidSpec, WorkerFailed
 from stoprule_client._models import Status, StreamStatus
 from stoprule_client._outbox import PendingBatch
+from stoprule_client._processes import end_group, lead_a_group, usable_cores
 
 POLL_SECONDS = 0.5
+GRACE_SECONDS = 2 * INTERRUPTED_RETRY_SECONDS
 
 
 @dataclass
@@ -33,7 +34,7 @@ class Undelivered:
     batches: list[PendingBatch] = field(default_factory=list)
 
 
-RunStream = Callable[[Iterable[Any], ProgressCallback, Undelivered], None]
+RunStream = Callable[[Iterable[Any], Undelivered], None]
 """Sends the values as a stream, and however it ends fills in what is undelivered."""
 
 
@@ -93,12 +94,6 @@ def run_workers(
     return status
 
 
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):  # a batch job is given only some of the machine's
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def _hash63(*parts: object) -> int:
     """A 63-bit hash. Seeds that differ in any part start unrelated sequences."""
     digest = hashlib.blake2b("/".join(map(str, parts)).encode(), digest_size=8).digest()
@@ -143,8 +138,8 @@ def _end(workers: list[_StreamWorker]) -> None:
     """Give each the time to deliver what it has drawn."""
     try:
         for worker in workers:
-            worker.process.terminate()
-        deadline = time.monotonic() + 2 * INTERRUPTED_RETRY_SECONDS
+            end_group(worker.process)
+        deadline = time.monotonic() + GRACE_SECONDS
         for worker in workers:
             if not worker.left and worker.pipe.poll(max(deadline - time.monotonic(), 0)):
                 with suppress(EOFError, OSError):  # it was ended before it could report
@@ -152,8 +147,7 @@ def _end(workers: list[_StreamWorker]) -> None:
             worker.process.join(max(deadline - time.monotonic(), 0))
     finally:
         for worker in workers:
-            worker.process.kill()
-            worker.process.join()
+            end_group(worker.process, kill=True)
             worker.pipe.close()
 
 
@@ -162,6 +156,7 @@ def _work(
 ) -> None:
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent turns Ctrl-C into SIGTERM
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    lead_a_group(GRACE_SECONDS)
     # A forked process starts with its parent's global generators, and so would its siblings.
     random.seed(_hash63(root, stream, "random"))
     if legacy := sys.modules.get("numpy.random"):
@@ -169,7 +164,7 @@ def _work(
     failure, left = None, Undelivered(stream)
     try:
         try:
-            run_stream(_observations(simulate, root, stream), _exit_if_orphaned, left)
+            run_stream(_observations(simulate, root, stream), left)
         finally:
             signal.signal(signal.SIGTERM, signal.SIG_IGN)  # already on its way out
     except Exception:
@@ -185,9 +180,3 @@ def _observations(simulate: Callable[[int], Any], root: int, stream: str) -> Ite
     outputs = (simulate(_hash63(root, stream, k)) for k in itertools.count())
     first = next(outputs)
     yield from first if isinstance(first, Iterator) else itertools.chain([first], outputs)
-
-
-def _exit_if_orphaned(status: Status) -> None:
-    parent = multiprocessing.parent_process()
-    if parent and not parent.is_alive():
-        sys.exit()
