@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import sys
+from datetime import datetime
 from decimal import Decimal
 
 import numpy as np
@@ -114,13 +115,13 @@ def test_parquet_has_names_labels_and_nulls():
 
 def workbook(**sheets):
     file = io.BytesIO()
-    with xlsxwriter.Workbook(file) as book:
+    with xlsxwriter.Workbook(file, {"default_date_format": "yyyy-mm-dd hh:mm"}) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
             for number, row in enumerate(rows):
                 sheet.write_row(number + 1, 1, row)
-                if row == ["=1/0"]:
-                    sheet.write_formula(number + 1, 1, "=1/0", None, "#DIV/0!")
+                for column in (at for at, cell in enumerate(row, 1) if cell == "=1/0"):
+                    sheet.write_formula(number + 1, column, "=1/0", None, "#DIV/0!")
     return file.getvalue()
 
 
@@ -137,6 +138,50 @@ def test_a_sheet_is_searched_for_its_table_as_text_is():
 def test_an_error_in_a_sheet_is_a_missing_value():
     with pytest.raises(TableError, match=r"Line 4: .* is missing"):
         read(workbook(a=[["x"], [1], ["=1/0"], [2], [3]]))
+
+
+@pytest.mark.parametrize("at", [1, 3, 4])
+def test_a_row_of_errors_is_not_an_empty_row(at):
+    rows = [["a", "b"], [1, 5], [2, 6], [3, 7]]
+    assert read(workbook(a=[*rows[:at], [], *rows[at:]]), "a").values == [1, 2, 3]
+    data = workbook(a=[*rows[:at], ["=1/0"] * 2, *rows[at:]])
+    with pytest.raises(TableError, match=f"Line {at + 2}: .* is missing: '#DIV/0!'"):
+        read(data, "a")
+    assert read(data, "a", skip_missing=True).values == [1, 2, 3]
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_cell_that_is_a_number_is_not_read_as_text_is(decimal):
+    data = workbook(a=[["dose", "wait"], ["1,5", 1.234], [2.5, 2.345], ["3,5", 3]])
+    assert read(data, "wait", decimal=decimal).values == [1.234, 2.345, 3]
+    assert read(data, "dose", decimal=decimal, where=(("wait", "2.345"),)).values == [2.5]
+    assert read(data, "dose", decimal=decimal).values == [1.5, 2.5, 3.5]
+
+
+def test_a_label_is_no_comment():
+    rows = [["% done", "x"], ["#1", 100], ["a", 1], ["# a remark"], ["@b", 2], ["// c", 3]]
+    result = read(workbook(a=rows), "x", by=("% done",))
+    assert (result.values, next(iter(result.notes.labels))) == ([100, 1, 2, 3], ("#1",))
+
+
+def test_dates_are_a_clock_and_nothing_else():
+    days = [datetime(1970, 1, 2), datetime(1970, 1, 2, 6), datetime(1970, 1, 4)]
+    text = b"t,x\n1970-01-02,1\n1970-01-02T07:00+01:00,1\n1970-01-04 00:00:00,1\n"
+    for data in workbook(a=[["t", "x"], *([day, 1] for day in days)]), text:
+        (rows,) = read_rows([data], ReadOptions(extra=("t",), clock="t"), Notes())
+        assert rows.values.tolist() == [[1, 86_400], [1, 108_000], [1, 259_200]]
+        with pytest.raises(TableError, match="'1970-01-02' is not a number"):
+            read(data, "t")
+
+
+def test_a_stray_cell_that_would_fill_the_memory_is_named():
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file) as book:
+        sheet = book.add_worksheet()
+        sheet.write_column("A1", ["x", 1, 2])
+        sheet.write("AB1048576", "note")
+    with pytest.raises(TableError, match="column AB and row 1,048,576, but is nearly empty"):
+        read(file.getvalue())
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """JSON Lines, and other JSON."""
 
+import json
+
 import pytest
 
 from stoprule.readers.errors import TableError
@@ -44,13 +46,63 @@ def test_a_table_below_a_line_with_brackets_is_still_a_table(top):
         ('{"wait": 1}\n{"wait": Infinity}\n', "Line 2: 'Infinity' is not a finite"),
         ('{"wait": 1}\n{"wait": 2}\nsaving\n{"wait": 3}\n', "Line 3 is not a JSON"),
         ('{"x": 1}\n{"x": 2}\n', "no column 'wait'"),
-        ('{"wait": [1, 2, 3]}\n', "JSON, but not JSON Lines"),
-        ('[{"wait": 1}, {"wait": 2}]', "JSON, but not JSON Lines"),
-        ("[\n1.5,\n2.5,\n3.5\n]\n", "JSON, but not JSON Lines"),
-        ("[\n" + "1.5,\n" * 100_000 + "1]", "JSON, but not JSON Lines"),
+        ('{"wait": [1, null, 3]}\n', "Row 2: .* is missing"),
+        ('[{"wait": 1}, {"x": 2}]', "Row 2: .* is missing"),
+        ("[\n1.5,\n2.5,\n3.", "breaks off at line 4"),
+        ("[\n" + "1.5,\n" * 100_000 + "1 2]", "breaks off at line 100002"),
+        ("[" * 100_000, "nested too deeply"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_refusal_names_its_cause(text, message):
     with pytest.raises(TableError, match=message):
         read(text, "wait", step=5000)
+
+
+TIMINGS = {"results": [{"mean": 1.5, "times": [1, 2]}, {"mean": 4, "times": [3, 4, 5]}], "n": 5}
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+@pytest.mark.parametrize(
+    ("document", "columns", "values"),
+    [
+        ([1.5, 2], [], [1.5, 2]),
+        ([[1, 2], [3, 4]], ["2"], [2, 4]),
+        ([{"id": "a", "x": 1}, {"x": 2, "id": "b"}], [], [1, 2]),
+        ({"seed": 7, "rows": [{"x": 1, "y": 5}, {"x": 2, "y": 6}]}, ["x"], [1, 2]),
+        ({"a": [1, 2], "b": [3, 4], "c": [0]}, ["B", "a"], [[3, 1], [4, 2]]),
+        ({"a": {"0": 1, "1": 2}, "b": {"0": 3, "1": 4}}, ["b"], [3, 4]),
+        ({"x": 0.5}, [], [0.5]),
+        ({"p": {"50": 1, "99": 2}}, ["p.99"], [2]),
+        (TIMINGS, ["results.1.times"], [3, 4, 5]),
+        (TIMINGS, ["results.mean"], [1.5, 4]),
+        (TIMINGS, ["n"], [5]),
+    ],
+    ids=range(11),
+)
+def test_the_columns_choose_among_a_documents_arrays(document, columns, values, indent):
+    assert read(json.dumps(document, indent=indent), *columns, step=3).values == values
+
+
+def test_documents_that_follow_one_another_are_rows():
+    assert read('# by jq\n{\n "x": 1\n}\n{\n "x": 2\n}\n').values == [1, 2]
+
+
+def test_several_arrays_are_listed():
+    with pytest.raises(TableError, match="holds 3 arrays") as refusal:
+        read(json.dumps(TIMINGS))
+    paths = [choice.split()[0] for choice in refusal.value.choices]
+    assert paths == ["results", "results.0.times", "results.1.times"]
+    with pytest.raises(TableError, match="differ in length"):
+        read(json.dumps(TIMINGS), *paths[1:])
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_number_is_not_read_as_text_is(decimal):
+    lines = ['{"a": "1,5", "b": 1.234}', '{"a": 0.5, "b": 2.345e1}', '{"a": "1.234,5", "b": 3}']
+    for text in "\n".join(lines), f"[{','.join(lines)}]":
+        assert read(text, "a", "b", decimal=decimal).values == [
+            [1.5, 1.234],
+            [0.5, 23.45],
+            [1234.5, 3],
+        ]

@@ -74,7 +74,8 @@ def read_block(
             column = column.only(kept.repeat(len(indices)))
         if (values := _floats(column, numbers.mark)) is None:
             return None
-        if column and numbers.mark is None and b"." in data and b"." in column.padded().tobytes():
+        unseen = numbers.mark is None and not numbers.typed and b"." in data
+        if column and unseen and b"." in column.padded().tobytes():
             return None  # the first decimal mark is for `NumberParser` to see
         columns.append(values.reshape(-1, len(indices)))
     return ParsedBlock(np.column_stack(columns), kept, cells)

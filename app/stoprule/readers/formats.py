@@ -11,7 +11,8 @@ from stoprule.readers import npy
 from stoprule.readers.compression import compression_of, decompress
 from stoprule.readers.draws import from_netcdf, read_draws
 from stoprule.readers.errors import TableError, flag
-from stoprule.readers.json_lines import JsonLinesReader, is_json_lines
+from stoprule.readers.json_documents import as_lines
+from stoprule.readers.json_lines import JsonLinesReader, json_form
 from stoprule.readers.notes import Notes
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.parquet import read_parquet
@@ -27,7 +28,7 @@ _UNREADABLE = {
     b"CDF\x01": "a classic NetCDF file",
     b"CDF\x02": "a classic NetCDF file",
 }
-_READABLE = "Give it as text, JSON Lines, .npy, Parquet, .xlsx or ArviZ's NetCDF."
+_READABLE = "Give it as text, JSON, .npy, Parquet, .xlsx or ArviZ's NetCDF."
 _CONTROL = re.compile(r"[\x01-\x06\x0e-\x19]")
 
 
@@ -53,7 +54,7 @@ def _read_bytes(
     if head.startswith(b"PAR1"):
         head, chunks = peek(chunks, 5)
     if head.startswith(_WORKBOOKS):
-        options = replace(options, delimiter="\t")
+        options = replace(options, delimiter="\t", typed=True)
         yield from _read_text(sheet_lines(chunks, options.sheet, notes), options, notes, False)
     elif options.sheet is not None:
         raise TableError("The input is not a workbook.", f"Leave out {flag('sheet')}.")
@@ -73,9 +74,14 @@ def _read_text(
     if options.match:
         return RegexReader(options, notes).read(plain_lines(texts), live)
     if not options.delimiter:
-        found, texts = is_json_lines(texts, options.skip_lines)
-        if found:
-            return JsonLinesReader(options, notes).read(plain_lines(texts))
+        form, texts = json_form(texts, options.skip_lines)
+        if form == "document":
+            notes.place = "Row {}".format
+            if live:
+                notes.remark("waiting", "A JSON document is read only when it has ended.")
+            texts, options = as_lines(texts, options), replace(options, skip_lines=0)
+        if form != "text":
+            return JsonLinesReader(replace(options, typed=True), notes).read(plain_lines(texts))
     return iter(TextReader(texts, options, notes, live=live))
 
 

@@ -1,71 +1,63 @@
-"""JSON Lines: an object or an array on each line. Other JSON is refused by name."""
+"""JSON Lines: an object or an array on each line."""
 
 import json
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import Any
+from typing import Any, Literal
 
 from stoprule.readers.columns import Columns, NoSuchColumn
 from stoprule.readers.errors import TableError, quote, skipping
 from stoprule.readers.headers import Header
 from stoprule.readers.lines import ignorable
 from stoprule.readers.notes import Notes, Skip
-from stoprule.readers.numbers import CellKind, kind
+from stoprule.readers.numbers import CellKind, kind, unambiguous
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.row_picker import RowPicker
 
 LONGEST_HEAD = 1 << 18  # characters examined to tell JSON from text
 MOST_LINES_AHEAD = 1000  # in which a key that was asked for must appear
 
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+DECODER = json.JSONDecoder(parse_float=unambiguous, parse_int=str, parse_constant=str)
 _LITERALS: dict[bool | None, str] = {True: "1", False: "0", None: ""}
-_COMMENTS = re.compile(r"\ufeff?(?:\s*+(?:#|//|```)[^\r\n]*+)*+\s*+")
+COMMENTS = re.compile(r"\ufeff?(?:\s*+(?:#|//|```)[^\r\n]*+)*+\s*+")
 _CUT_TOKEN = re.compile(r'\s*("[^\n]*|[\w.+-]*)')
 
 
-def is_json_lines(texts: Iterator[str], skip_lines: int) -> tuple[bool, Iterator[str]]:
-    """Whether they are, and the texts again. A line of JSON above a table does not make it so."""
+Form = Literal["lines", "document", "text"]
+
+
+def json_form(texts: Iterator[str], skip_lines: int) -> tuple[Form, Iterator[str]]:
+    """Which the input is, and the texts again. A line of JSON above a table leaves it text."""
     head, verdict = "", None
     while verdict is None:
         text = next(texts, None)
         head += text or ""
         below = "".join(head.split("\n", min(skip_lines, len(head)))[skip_lines:])
         final = text is None or len(head) > LONGEST_HEAD
-        verdict = _judge(_COMMENTS.sub("", below, count=1), final)
+        verdict = _judge(COMMENTS.sub("", below, count=1), final)
     return verdict, chain([head], texts)
 
 
-def _judge(head: str, final: bool) -> bool | None:
+def _judge(head: str, final: bool) -> Form | None:
     """None if it takes more of the input to tell."""
-    undecided = False if final else None
     if not head.startswith(("{", "[")):
-        return False if head else undecided
-    document = TableError(
-        "The input is JSON, but not JSON Lines.",
-        "Write one object a line, as jq -c '.[]' does, or pick the numbers with --match.",
-    )
+        return "text" if head or final else None
     try:
-        first, end = _DECODER.raw_decode(head)
+        _, end = DECODER.raw_decode(head)
     except json.JSONDecodeError as error:
         if not _CUT_TOKEN.fullmatch(head, error.pos):
-            return False
-        if final:
-            raise document from None
-        return None
+            return "text"
+        return "document" if final else None
     except RecursionError:
-        raise document from None
-    rest = head[end:].lstrip()
-    one_line = not re.search("[\r\n]", head[:end])
-    if rest and not rest.startswith(("{", "[")):
-        return False
-    if rest and one_line:
-        return rest[0] == head[0] and bool(re.match(r"[ \t]*[\r\n]", head[end : end + 100]))
-    if not (rest or final):
-        return None
-    if one_line and isinstance(first, dict) and list not in map(type, first.values()):
-        return True
-    raise document
+        return "document"
+    if not (rest := head[end:].lstrip()):
+        return "document" if final else None
+    if not rest.startswith(("{", "[")):
+        return "text"
+    if re.search("[\r\n]", head[:end]):
+        return "document"
+    return "lines" if rest[0] == head[0] and re.match(r"[ \t]*[\r\n]", head[end:]) else "text"
 
 
 class JsonLinesReader:
@@ -107,8 +99,8 @@ class JsonLinesReader:
             self._notes.skip(why, number)
             return
         try:
-            record = _DECODER.decode(line)
-            cells = dict(_flatten(record)) if isinstance(record, dict | list) else None
+            record = DECODER.decode(line)
+            cells = dict(flatten(record)) if isinstance(record, dict | list) else None
         except (ValueError, RecursionError):
             cells = None
         if cells is None:
@@ -137,7 +129,8 @@ class JsonLinesReader:
         possible = [place for place, numeric in enumerate(self._keys.values()) if numeric]
         try:
             columns = Columns(header, len(self._keys), possible)
-            picker = RowPicker(columns, f"Line {self._ahead[0][0]}", self._options, self._notes)
+            place = self._notes.place or "Line {}".format
+            picker = RowPicker(columns, place(self._ahead[0][0]), self._options, self._notes)
         except TableError as error:
             if final or (possible and not isinstance(error, NoSuchColumn)):
                 raise
@@ -154,9 +147,9 @@ class JsonLinesReader:
             picker.add(row, number)
 
 
-def _flatten(record: dict[str, Any] | list[Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+def flatten(record: dict[str, Any] | list[Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for key, value in record.items() if isinstance(record, dict) else enumerate(record, 1):
         if isinstance(value, dict | list):
-            yield from _flatten(value, f"{prefix}{key}.")
+            yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value.strip() if isinstance(value, str) else _LITERALS[value]

@@ -27,12 +27,14 @@ def _spelling(mark: str, group: str) -> re.Pattern[str]:
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _MISSING = re.compile(
     r"|[+-]?nan(?:\(\w*\))?|n/?a|<na>|null|none|nil|missing|undefined|[-.?]|--|\*+"
-    r"|-?1\.#(?:ind|qnan)\d*|#n/a|#(?:div/0|value|ref|num|null|zahl|wert)!|#name\?|#nv|err:\d+",
+    r"|-?1\.#(?:ind|qnan)\d*|#n/a|#(?:div/0|value|ref|num|null|spill|calc|zahl|wert)!|#name\?|#nv|err:\d+",
     re.IGNORECASE,
 )
 _INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞|1\.#inf\d*)", re.IGNORECASE)
 # A number with something stuck to it, such as 3.5ms, $12, (4.0), 1.5e or 1.52.0.
 _DAMAGED = re.compile(r"[-+(<>~$€£\"]{0,2}[.,]?\d[\d.,]*+(?:[eEdD][+-]?\d*+)? ?[^\d\s]{0,8}")
+_AS_PRINTED = re.compile(r"-?\d++(?:\.\d++)?(?:[eE][+-]?\d++)?")
+_MAYBE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}(?!\d)")
 
 
 class CellKind(Enum):
@@ -69,6 +71,12 @@ def _kind(cell: str) -> CellKind:
     )
 
 
+def unambiguous(number: str) -> str:
+    """A number as programs print it, but with 1.2340 for 1.234, which text may write for 1234."""
+    found = _MAYBE_THOUSANDS.match(number)
+    return f"{found[0]}0{number[found.end() :]}" if found else number
+
+
 def timestamp(cell: str) -> float | None:
     """The seconds since 1970 of a date in ISO 8601. With no zone it is taken as UTC."""
     try:
@@ -91,19 +99,24 @@ class NumberParser:
     """Reads the cells of one table, which all have the same decimal mark.
 
     1,234 is read as a thousand only if the mark was given or a cell like 1,234.5 has shown it.
+    In a `typed` table the mark is only that of the cells that were text.
     """
 
-    def __init__(self, given: str | None, notes: Notes) -> None:
-        self.mark = given
+    def __init__(self, given: str | None, notes: Notes, *, typed: bool = False) -> None:
+        self.mark, self.typed = given, typed
         self.thousands = given is not None
         self._notes = notes
 
     def learn(self, cells: list[str]) -> None:
         """Take what a sample of cells shows, unless it is known already."""
+        cells = [cell for cell in cells if not self._was_a_number(cell)]
         if self.mark is None and (mark := evident_mark(cells)):
             self._adopt(mark)
         if mark := self.mark:
             self.thousands |= any(_shows_groups(cell, mark) for cell in cells)
+
+    def _was_a_number(self, cell: str) -> bool:
+        return self.typed and bool(_AS_PRINTED.fullmatch(cell)) and not _MAYBE_THOUSANDS.match(cell)
 
     def _adopt(self, mark: str) -> None:
         self.mark = mark
@@ -112,6 +125,8 @@ class NumberParser:
 
     def read(self, cell: str, line: int, *, infinite: bool = False) -> float | None:
         """The cell's value, or None if it is missing."""
+        if self._was_a_number(cell) and math.isfinite(value := float(cell)):
+            return value
         if self.mark is None:
             self.learn([cell])
         mark = self.mark or "."

@@ -25,6 +25,7 @@ class ReadOptions:
     match: tuple[re.Pattern[str], ...] = ()  # their groups are the columns: no table is sought
     delimiter: str | None = None  # " " stands for any run of spaces and tabs
     decimal: Literal[".", ","] | None = None
+    typed: bool = False  # cells that were numbers are spelled by `numbers.unambiguous`
     encoding: str | None = None
     table: int | Literal["all"] | None = None
     sheet: str | None = None

@@ -40,7 +40,7 @@ class RowPicker:
             self._clock = self._used[names.index(options.clock) - len(names)]
         self.by = [columns.find(column) for column in options.by]
         self.filters = make_filters(columns, options, notes)
-        self.numbers = NumberParser(options.decimal, notes)
+        self.numbers = NumberParser(options.decimal, notes, typed=options.typed)
         taken = {*self._used, *self.by}
         taken |= {f.column for f in self.filters if f.is_single}
         self.unused = UnusedColumns(
