@@ -1,7 +1,9 @@
 """`stoprule run`, on real commands."""
 
+import shlex
 import signal
 import time
+import tracemalloc
 
 import pytest
 
@@ -47,11 +49,92 @@ def test_it_prints_the_seed_that_repeats_it():
         ("site,wait\nn,2.5\ns,4\n", ["--where", "site=n"], [2.5]),
         ("wait=1\nwait=2.5 cost=4\n99", ["--match", r"wait=(\S+)"], [2.5]),
         ("5 2\n", ["--estimand", "ratio"], [2.5]),
+        ("9\n8\n2.5\n", ["--skip-lines", 2], [2.5]),
+        ("i loss\n1 nan\n2 2.5\n", ["--column", "loss", "--skip-missing"], [2.5]),
+        ('loading\n{"acc": 2.5}\n', ["--column", "acc"], [2.5]),
+        ('hi\n{"lr": 1}\n{"a": {"acc": 2.5}}\n{"end": 1}\nbye', ["--column", "a.acc"], [2.5]),
+        ('{"acc": "top1"}\nstep acc\n1 2.5\n', ["--column", "acc"], [2.5]),
+        ("a: 2.5\nb: 4\n", ["--match", r"b: (?P<b>\S+)", "--match", r"a: (?P<a>\S+)"], [4, 2.5]),
+        ("a: 2.5\nb: 4\n", ["--match", r"a: (\S+)", "--match", r"b: (\S+)"], [2.5, 4]),
+        ("a: 5\nb: 2", ["--match", "a: (.)", "--match", "b: (.)", "--estimand", "ratio"], [2.5]),
     ],
 )
 def test_the_result_is_the_last_row(printed, flags, estimates):
     status = status_of("run", "--max-observations", 2, *flags, "--", "printf", "%s", printed)
     assert [target["estimate"] for target in status["targets"]] == estimates
+
+
+@pytest.mark.parametrize(
+    ("printed", "flags"),
+    [
+        ("step loss\n1 6\n2 nan\n", ["--column", "loss"]),
+        ("step,loss\n1,6\n2,\ndone\n", ["--column", "loss"]),
+        ("loss=6\nloss=nan\n", ["--match", r"loss=(\S+)"]),
+        ("a=1\nb=2\na=3\n", ["--match", "a=(.)", "--match", "b=(.)"]),
+        ('hello\n{"loss": 6}\n{"loss": NaN}\n', ["--column", "loss"]),
+    ],
+)
+def test_no_earlier_row_stands_in_for_a_missing_result(printed, flags):
+    command = ["--skip-missing", "--", "printf", "%s", printed]
+    result = run("run", "--max-observations", 2, *flags, *command)
+    assert (result.exit_code, "no earlier row" in result.stderr) == (1, True), result.output
+
+
+def test_it_says_once_which_line_it_reads_and_how_to_read_another():
+    command = ["--", "printf", "%s", "Day 7, mean wait: 5.5, ok\n0.25\n"]
+    said = run("run", "--max-observations", 3, *command).stderr
+    assert said.count("last line of numbers, as '0.25'") == said.count("mean wait: 5.5") == 1
+    flags = shlex.split(said.partition("To read that, give ")[2].strip(".\n"))
+    assert status_of("run", "--max-observations", 1, *flags, *command)["estimate"] == 5.5
+
+
+@pytest.mark.parametrize(
+    ("script", "estimates"),
+    [
+        ("echo a=1 b=2 >&2", [1, 2]),
+        ("echo a=1 >&2; echo b=2", [1, 2]),
+        ("echo a=1 b=2 >&2; echo a=3 b=4", [3, 4]),
+    ],
+)
+def test_a_match_that_standard_output_lacks_is_sought_in_standard_error(script, estimates):
+    flags = ["--match", "a=(.)", "--match", "b=(.)"]
+    status = status_of("run", "--max-observations", 1, *flags, *shell(script))
+    assert [target["estimate"] for target in status["targets"]] == estimates
+
+
+@pytest.mark.parametrize(
+    ("result", "flags"),
+    [("inf", []), ("w=inf", ["--match", "w=(.*)"]), ("i w\n1 inf", ["--column", "w"])],
+)
+def test_a_quantile_takes_an_infinite_result(result, flags):
+    finite = result.replace("inf", "$(($0 % 2))")
+    script = f'if [ $0 = {SEEDS[1]} ]; then echo "{result}"; else echo "{finite}"; fi'
+    flags = ["--quantile", 0.5, "--max-observations", 9, "--seed", 1, *flags]
+    assert status_of("run", *flags, *shell(script))["n"] == 9
+
+
+@pytest.mark.parametrize(
+    ("result", "flags"),
+    [("2.5", []), ("w=2.5", ["--match", "w=(.*)"]), ('{"w": 2.5}', ["--column", "w"])],
+)
+def test_a_long_log_is_not_held_in_memory(result, flags, tmp_path, monkeypatch):
+    monkeypatch.setattr("stoprule.cli.last_row.CHUNK", 1 << 14)
+    log = tmp_path / "log"
+    log.write_text(f"{'idle ' * 200}\n" * 4000 + result)
+    arguments = ["run", "--max-observations", 1, *flags, "--", "cat", log]
+    assert status_of(*arguments)["estimate"] == 2.5  # and all that it imports is loaded
+    tracemalloc.start()
+    try:
+        status_of(*arguments)
+        assert tracemalloc.get_traced_memory()[1] < log.stat().st_size / 2
+    finally:
+        tracemalloc.stop()
+
+
+def test_the_help_gives_each_commands_own_default_sampling():
+    for command, default in ("run", "independent"), ("watch", "steady_state"):
+        text = " ".join(run(command, "--help").stdout.split())
+        assert f"(cycles). [default: {default}]" in text
 
 
 def test_arguments_meet_no_shell_and_keep_other_braces(tmp_path):

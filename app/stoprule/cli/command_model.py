@@ -11,6 +11,7 @@ from typing import IO
 from stoprule.cli.child import describe_exit, end_groups, kill_group
 from stoprule.cli.last_row import last_row
 from stoprule.readers.errors import TableError
+from stoprule.readers.notes import Notes
 from stoprule.readers.options import ReadOptions
 from stoprule.running.tasks import ModelFault
 
@@ -28,8 +29,8 @@ class NonZeroExit(ModelFault):
 class CommandModel:
     """With no `options`, a replication's result is how long it ran. Threads may share this."""
 
-    def __init__(self, arguments: Sequence[str], options: ReadOptions | None) -> None:
-        self._arguments, self._options = arguments, options
+    def __init__(self, arguments: Sequence[str], options: ReadOptions | None, notes: Notes) -> None:
+        self._arguments, self._options, self._notes = arguments, options, notes
         self._lock = threading.Lock()
         self._running: set[subprocess.Popen[bytes]] = set()
         self._closed = False
@@ -44,14 +45,10 @@ class CommandModel:
                 raise NonZeroExit(describe_exit(code), _tail(stderr))
             if self._options is None:
                 return seconds
-            stdout.seek(0)
-            output = stdout.read()
-        if not output.strip():
-            raise ModelFault("printed nothing")
-        try:
-            row = last_row(output, self._options)
-        except TableError as error:
-            raise ModelFault(f"printed no result. {error}") from None
+            try:
+                row = last_row(stdout, stderr, self._options, self._notes)
+            except TableError as error:
+                raise ModelFault(f"gave no result. {error}") from None
         return row if len(row) > 1 else row[0]
 
     def close(self) -> None:

@@ -14,12 +14,13 @@ from stoprule.cli.command_model import CommandModel, NonZeroExit
 from stoprule.cli.flags import json_flag, server_flags, tag_flag
 from stoprule.cli.output import Json, failing
 from stoprule.cli.progress import Progress
-from stoprule.cli.spec_flags import build_spec, spec_flags
+from stoprule.cli.spec_flags import SAMPLING_HELP, build_spec, spec_flags
 from stoprule.cli.table_flags import read_options, table_flags
 from stoprule.cli.watch import Exit, WithProgram
 from stoprule.control.spec import parse_spec
 from stoprule.control.status import Status
 from stoprule.errors import StopruleError
+from stoprule.readers.notes import Notes
 from stoprule.running import specs
 from stoprule.running.experiment import Design, Experiment
 from stoprule.running.failure import SimulationFailed
@@ -59,7 +60,7 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
     """Run COMMAND again and again, until its result is known well enough.
 
     Each replication gets its own seed in place of {seed}. Its result is the last line of numbers
-    that it prints, or what --column or --match picks. Here --sampling defaults to independent.
+    that it prints, or what --column or --match picks.
 
     \b
     Exit codes:
@@ -71,10 +72,11 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
     """
     _check_flags(ctx, given)
     with failing(StopruleError, stoprule_client.StopruleError):
-        model, design = _design(ctx, given)
+        progress = Progress(alone=True)
+        model, design = _design(ctx, given, Notes(progress.say))
         failure = None
         try:
-            status = _run(model, design, given)
+            status = _run(model, design, given, progress)
         except SimulationFailed as error:
             failure, (status,) = error, error.status
 
@@ -98,6 +100,11 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
     ctx.exit(code)
 
 
+for _option in command.params:
+    if isinstance(_option, click.Option) and _option.name == "sampling":
+        _option.help = f"{SAMPLING_HELP}  [default: independent]"
+
+
 def _check_flags(ctx: click.Context, given: Json) -> None:
     if not given["program"]:
         ctx.fail("Give -- and a COMMAND, as: stoprule run --relative 1% -- ./sim --seed {seed}")
@@ -111,8 +118,8 @@ def _mentions(given: Json, placeholder: str) -> bool:
     return any(placeholder in word for word in given["program"])
 
 
-def _design(ctx: click.Context, given: Json) -> tuple[CommandModel, Design]:
-    fields, columns = build_spec(given, given["columns"])
+def _design(ctx: click.Context, given: Json, notes: Notes) -> tuple[CommandModel, Design]:
+    fields, columns = build_spec(given, given["columns"] or _groups(given))
     fields = {"sampling": "independent"} | fields | _selection(ctx, given, fields)
     spec = parse_spec(fields)
     if bool(spec.alternatives) != _mentions(given, "{alternative}"):
@@ -126,8 +133,17 @@ def _design(ctx: click.Context, given: Json) -> tuple[CommandModel, Design]:
             output.show(["COMMAND has no {seed}, so it must seed itself anew each time."], err=True)
     elif given["seed"] is None:
         output.show([f"--seed {seed} repeats this run."], err=True)
-    model = CommandModel(given["program"], None if given["timed"] else options)
+    model = CommandModel(given["program"], None if given["timed"] else options, notes)
     return model, Design(model, fields, seed, returns_iterator=False, reads_names=False)
+
+
+def _groups(given: Json) -> tuple[str, ...]:
+    """With several patterns, each group is a column: by its name, or else by its number."""
+    names: list[str] = []
+    for pattern in given["match"] if len(given["match"]) > 1 else ():
+        named = {number: name for name, number in pattern.groupindex.items()}
+        names += [named.get(at, str(len(names) + at)) for at in range(1, pattern.groups + 1)]
+    return tuple(names)
 
 
 def _selection(ctx: click.Context, given: Json, fields: Json) -> Json:
@@ -147,7 +163,7 @@ def _selection(ctx: click.Context, given: Json, fields: Json) -> Json:
     return chosen
 
 
-def _run(model: CommandModel, design: Design, given: Json) -> Status:
+def _run(model: CommandModel, design: Design, given: Json, progress: Progress) -> Status:
     with ExitStack() as stack:
         stack.enter_context(design.interrupts.caught())
         client = None
@@ -155,7 +171,7 @@ def _run(model: CommandModel, design: Design, given: Json) -> Status:
             client = stack.enter_context(stoprule_client.Client(given["server"], given["api_key"]))
         threads = stack.enter_context(ThreadPoolExecutor(given["jobs"]))
         stack.enter_context(closing(model))
-        progress = stack.enter_context(Progress(alone=True))
+        stack.enter_context(progress)
 
         def show(number: int, status: Status) -> None:
             if client and not status.received:

@@ -1,4 +1,4 @@
-"""The flags that make a spec, for `watch` and `analyze`."""
+"""The flags that make a spec, for `run`, `watch` and `analyze`."""
 
 import json
 from contextlib import suppress
@@ -24,6 +24,7 @@ SPEC_FLAGS = (
     *("method", "batches", "bounds", "warmup_time", "time_weighted"),
     *("log_weights", "controls", "tags", "spec"),
 )
+SAMPLING_HELP = "steady_state (one long run), independent (replications) or regenerative (cycles)."
 
 
 class FractionType(click.ParamType[float]):
@@ -125,8 +126,7 @@ spec_flags = flags(
         "--sampling",
         type=click.Choice(["steady_state", "independent", "regenerative"]),
         metavar="NAME",
-        help="steady_state (one long run), independent (replications) or regenerative (cycles).  "
-        "[default: steady_state]",
+        help=f"{SAMPLING_HELP}  [default: steady_state]",
     ),
     click.option("--method", metavar="NAME", help="The stopping rule.  [default: auto]"),
     click.option("--batches", type=int, help="For a method that takes a number of batches."),
