@@ -8,7 +8,7 @@ import pytest
 from sqlalchemy import func, select
 
 from stoprule.control.spec import parse_spec
-from stoprule.store import sessions
+from stoprule.store import queries, sessions
 from stoprule.store.archive import StoredArchive
 from stoprule.store.database import Database
 from stoprule.store.errors import DatabaseUnavailable, DiskFull
@@ -79,9 +79,9 @@ def test_chunks_are_read_back_from_any_range(store):
 
     def check(connection):
         for start, stop in [(0, 400_000), (2999, 3001), (3000, 5000), (4000, 390_000)]:
-            found = list(
-                StoredArchive(fetch_on(connection), session).chunks("default", 0, start, stop)
-            )
+            archive = StoredArchive(fetch_on(connection), session)
+            archive.revision = queries.record(connection, "lab", session).revision
+            found = list(archive.chunks("default", 0, start, stop))
             assert all(at < stop and at + len(chunk) > start for at, chunk in found)
             joined, first = np.concatenate([chunk for _, chunk in found]), found[0][0]
             assert np.array_equal(joined[start - first : stop - first], values[start:stop])

@@ -15,6 +15,10 @@ Counts = NDArray[np.int64]
 IN_MEMORY = 1 << 20
 """A sample up to this size is held whole. Of a larger one, at most a tenth or this many are."""
 
+SORTED_WHOLE = 1 << 14
+"""Up to this size, to sort a sample is quicker than to search a range of it."""
+
+_BLOCK = 1 << 17  # values that stay in the cache
 _PILOT = 1 << 18
 _MOST_PASSES = 200  # each narrows the range, and a few are enough
 _ALL_INSIDE = np.array([[0], [0], [1], [1]])
@@ -47,6 +51,32 @@ def recut(pieces: Iterable[Array], sizes: Counts) -> Iterator[Array]:
             missing -= len(piece)
     if missing:
         raise ValueError("The sample has fewer values than its cells hold.")
+
+
+def compared(
+    pieces: Iterable[Array], sizes: Counts, one: float, other: float
+) -> Iterator[tuple[Array, NDArray[np.bool_], Counts]]:
+    """A few whole cells at a time: their values; which are below `one`, at most `one`, below
+    `other` and at most `other`; and how many of each there are in each cell."""
+    step = max(1, _BLOCK // int(sizes.max()))
+    firsts = np.arange(0, len(sizes), step)
+    blocks = recut(pieces, np.add.reduceat(sizes, firsts))
+    for first, values in zip(firsts.tolist(), blocks, strict=True):
+        masks = np.zeros((4, len(values) // 64 * 64 + 64), np.bool_)  # in whole words of bits
+        for row, level in (0, one), (2, other):
+            np.less(values, level, out=masks[row, : len(values)])
+            np.less_equal(values, level, out=masks[row + 1, : len(values)])
+        yield values, masks, _count_by_cell(masks, sizes[first : first + step].cumsum())
+
+
+def _count_by_cell(masks: NDArray[np.bool_], ends: Counts) -> Counts:
+    """Counting them as bits is ten times as fast as summing them."""
+    words = np.packbits(masks, bitorder="little").view("<u8").reshape(len(masks), -1)
+    last = ends >> 6
+    counts: Counts = np.bitwise_count(words).astype(np.int64).cumsum(axis=1)[:, last]
+    counts -= np.bitwise_count(words[:, last] >> (ends & 63).astype(np.uint64))
+    counts[:, 1:] -= counts[:, :-1].copy()
+    return counts
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,7 +119,8 @@ class OrderStatistics:
         self.n = int(sizes.sum())
         self._read = read
         self._room = max(IN_MEMORY, self.n // 10)
-        self._window = self._scan(*guess) if guess and self.n > self._room else self._survey()
+        small = self.n <= min(SORTED_WHOLE, self._room)
+        self._window = self._scan(*guess) if guess and not small else self._survey()
 
     def value(self, rank: int) -> float:
         """The value at this place, from 1, in the sorted sample."""
@@ -160,22 +191,15 @@ class OrderStatistics:
         return _Window.of(-math.inf, math.inf, counts, inside)
 
     def _scan(self, low: float, high: float) -> _Window:
-        counts = np.empty((4, len(self.sizes)), dtype=np.int64)
-        kept: list[Array] = []
+        counts, kept = [], []
         held, stride = 0, 1
-        for cell, values in enumerate(recut(self._read(), self.sizes)):
-            past_low, short_of_high = values > low, values < high
-            counts[:, cell] = (
-                np.count_nonzero(values < low),
-                len(values) - np.count_nonzero(past_low),
-                np.count_nonzero(short_of_high),
-                np.count_nonzero(values <= high),
-            )
-            kept.append(values[np.flatnonzero(past_low & short_of_high)[::stride]])
+        for values, masks, found in compared(self._read(), self.sizes, low, high):
+            counts.append(found)
+            kept.append(values[np.flatnonzero(masks[2] > masks[1])[::stride]])
             held += len(kept[-1])
             if held > self._room:
                 kept = [part[::3].copy() for part in kept]
                 held, stride = sum(map(len, kept)), 3 * stride
         inside = np.concatenate(kept)
         del kept
-        return _Window.of(low, high, counts, inside)
+        return _Window.of(low, high, np.concatenate(counts, axis=1), inside)

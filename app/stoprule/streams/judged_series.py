@@ -10,7 +10,7 @@ from stoprule.estimands.quantile import Quantile
 from stoprule.estimands.target import ResolvedTarget
 from stoprule.estimands.weighted import WeightedQuantile
 from stoprule.stats.cells import Cells, concatenate
-from stoprule.stats.order_statistics import recut
+from stoprule.stats.order_statistics import compared
 from stoprule.stats.types import Array
 from stoprule.stats.weighted_quantiles import WeightedPiece
 from stoprule.streams.control_variates import fit_controls
@@ -18,7 +18,6 @@ from stoprule.streams.stream import TargetStream
 from stoprule.streams.weighted_rows import cell_sums, weighted_rows
 
 _PILOT = 4096  # observations from which a typical level is taken
-_BLOCK = 1 << 16
 _ROUNDING = 1e-12
 
 
@@ -109,22 +108,11 @@ def _levels(stream: TargetStream, p: float, guess: float | None) -> list[float]:
 
 def _indicators(stream: TargetStream, path: Cells, levels: list[float]) -> Cells:
     """For each level, the sign of each observation's difference from it, in the path's cells."""
-    edges = np.append(0, path.counts.cumsum()).astype(np.int64)
-    step = max(1, _BLOCK // int(path.counts.max()))  # cells that are read at once
-    blocks = recut(
-        stream.read(stream.received - path.n, stream.received),
-        np.diff(np.append(edges[:-1:step], path.n)),
-    )
-    sums = []
-    for first, values in zip(range(0, len(path.counts), step), blocks, strict=True):
-        signs = np.array(
-            [(values > at).view(np.int8) - (values < at).view(np.int8) for at in levels]
-        )
-        sums.append(
-            np.add.reduceat(signs, edges[:-1][first : first + step] - edges[first], 1, np.int32)
-        )
-    squares = np.tile(path.counts, (len(levels), 1))
-    return _of_sums(path, np.concatenate(sums, axis=1).astype(np.float64), squares)
+    read = stream.read(stream.received - path.n, stream.received)
+    blocks = compared(read, path.counts.astype(np.int64), *levels)
+    counts = np.concatenate([found for _, _, found in blocks], axis=1)
+    above, below = path.counts - counts[1::2], counts[::2]
+    return _of_sums(path, above - below, np.tile(path.counts, (2, 1)))
 
 
 def _weighted_indicators(

@@ -16,12 +16,14 @@ from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.indicator import indicator_of
 from stoprule.stats import critical_values
 from stoprule.stats.binomial_interval import quantile_ranks
-from stoprule.stats.order_statistics import IN_MEMORY, OrderStatistics, rank_of
+from stoprule.stats.order_statistics import SORTED_WHOLE, OrderStatistics, rank_of
 from stoprule.stats.types import Array, State
 from stoprule.streams.pooling import Pool
 
 LOOKS = 64
 """Neighbouring checkpoints share most of their data: all of a run's count as about this many."""
+
+_SEARCHED = 3  # half-widths each way: the next estimate and its widest interval lie within
 
 AT_A_JUMP = Wait(
     "quantile_at_jump",
@@ -58,8 +60,8 @@ def conclude(estimate: Estimate, pool: Pool, memory: State) -> Estimate:
     An estimate or an interval that reaches an infinite observation is withdrawn.
     """
     memory["quantile"] = estimate.value
-    value, reach = cast(float, estimate.value), 3 * (estimate.half_width or 0.0)
-    if pool.n > IN_MEMORY // 2:
+    value, reach = cast(float, estimate.value), _SEARCHED * (estimate.half_width or 0.0)
+    if pool.n > SORTED_WHOLE // 2:
         memory["range"] = [value - reach, value + reach]
     if max(map(abs, (value, *(estimate.ends or ())))) >= limits.INFINITY:
         return Estimate(value if abs(value) < limits.INFINITY else None, wait=_INFINITE)
