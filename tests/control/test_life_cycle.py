@@ -107,7 +107,8 @@ def test_offsets_recognise_a_retry_and_refuse_a_gap():
 
 def test_closing_evaluates_all_that_was_received():
     controller = Controller(precision={"relative": 1e-4})
-    assert controller.update(VALUES[:10_001]).n < 10_001
+    controller.update(VALUES[:10_000])
+    assert controller.update(VALUES[10_000:10_001]).n < 10_001
     status = controller.close()
     assert (status.decision, status.state, status.n) == ("stop", "closed", 10_001)
     assert status.estimate == pytest.approx(VALUES[status.n_warmup : 10_001].mean(), rel=1e-12)
@@ -132,10 +133,42 @@ def test_reopening_an_exhausted_session_needs_a_larger_budget():
     assert (status.state, status.interval.confidence) == ("converged", 0.9)
 
 
-def test_checkpoints_are_close_together_and_the_history_is_bounded():
-    controller = Controller()
+def steps(**spec):
+    """The growth from each checkpoint to the next, once a stop is allowed."""
+    controller = Controller(**spec)
     controller.update(VALUES)
     counts = np.array([check.n for check in controller.history()])
-    later = counts[counts >= 4096]
-    assert (later[1:] / later[:-1]).max() < 1.032
     assert len(counts) < 300
+    later = counts[counts >= 4096]
+    return later[1:] / later[:-1]
+
+
+def test_a_published_rule_has_every_checkpoint_and_a_bounded_history():
+    assert steps(method="batch_means", precision={"relative": 1e-4}).max() < 1.032
+
+
+def test_the_checkpoints_of_auto_close_up_as_its_stop_nears():
+    assert 1.2 < steps(precision={"relative": 1e-4}).max() < 1.29
+    growth = steps(precision={"relative": 0.008})
+    assert growth[0] > 1.2
+    assert growth[-8:].max() < 1.12
+    assert growth[-1] < 1.032
+
+
+def test_a_reply_is_never_far_behind_and_says_stop_only_at_a_checkpoint():
+    controller = Controller(precision={"relative": 0.008})
+    for batch in VALUES.reshape(-1, 500):
+        status = controller.update(batch)
+        if status.decision == "stop":
+            break
+        assert status.received <= 1.1 * status.n
+        assert status.targets[0].decision == "continue"
+    assert status.n == Controller(precision={"relative": 0.008}).update(VALUES).n
+
+
+def test_each_early_replication_is_in_its_reply():
+    controller = Controller(sampling="independent", precision={"relative": 1e-4})
+    values = np.random.default_rng(0).exponential(size=256)
+    estimates = [controller.update([value]).estimate for value in values]
+    assert estimates == pytest.approx(values.cumsum() / np.arange(1, 257))
+    assert len(controller.history()) < 40

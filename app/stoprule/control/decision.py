@@ -69,12 +69,14 @@ def decide(
     *,
     first_stop: int = 0,
     least: int = 0,
+    next_check: int = 0,
     confidence: float | None = None,
 ) -> Decision:
     """Whether a target may stop at count n: its precision is met, and nothing says to wait.
 
-    `first_stop` is the method's least run, and `least` the spec's. `confidence` is the level that
-    the interval was built at, if that is not the precision's.
+    `first_stop` is the method's least run, and `least` the spec's. Between checkpoints
+    nothing is met before `next_check`. `confidence` is the level that the interval was built at, if
+    that is not the precision's.
     """
     decision = _describe(estimate, n_warmup)
     waits = [estimate.wait] if estimate.wait else []
@@ -104,6 +106,8 @@ def decide(
         decision.reason = "monitoring"
         decision.message = "No precision is set, so there is no stop."
 
+    if decision.met and not waits and n < next_check:
+        waits.append(too_few(used, next_check - n_warmup))
     if waits:
         wait = min(waits, key=lambda each: _precedence(each, used))
         decision.met, decision.final = False, wait.final

@@ -183,11 +183,11 @@ class Engine:
                         self._checkpoint(n)
                 self._received += len(rows)
                 if self._n < self._received:
-                    self._look_past_checkpoint(driver)
+                    self._look_past_checkpoint(driver, self._received - len(rows))
         return _receipt(self.status(), duplicate, late, source.received)
 
-    def _look_past_checkpoint(self, driver: StreamDriver) -> None:
-        if self._state == "running" and driver.evaluates_every_batch(self._received):
+    def _look_past_checkpoint(self, driver: StreamDriver, before: int) -> None:
+        if self._state == "running" and driver.refreshes(self._n, before, self._received):
             self._evaluate(self._received, checkpoint=False)
         elif self._state == "converged":
             self._compare_with_later_data()

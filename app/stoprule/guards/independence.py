@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Notice
-from stoprule.guards.seed_reuse import repetition
 from stoprule.stats.serial_correlation import is_correlated
 
 
@@ -12,7 +11,7 @@ def warn(evidence: Evidence) -> Iterator[Finding]:
     if evidence.target.steady:
         return
     for series in evidence.pool.series:
-        if is_correlated(series) and not repetition(evidence.pool):
+        if is_correlated(series) and not evidence.pool.repeats_after:
             message = (
                 f"Successive observations have a correlation of {series.lag_one:.2f}, though they "
                 'were declared independent. If they come from one run, use "steady_state" sampling.'

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Notice, Wait
 from stoprule.guards.least_run import TIME_SCALES
-from stoprule.guards.seed_reuse import repetition
 from stoprule.stats.cells import Cells
 from stoprule.stats.period import find_period
 from stoprule.stats.retesting import is_due
@@ -18,7 +17,7 @@ _SAME = 0.04  # the share by which two estimates of one length may differ
 
 def check(evidence: Evidence) -> Iterator[Finding]:
     pool, memory, layout = evidence.pool, evidence.memory, evidence.target.layout
-    if layout.period or repetition(pool):
+    if layout.period or pool.repeats_after:
         return
     if is_due(memory, "period", evidence.n, _GROWTH):
         seen = _period_of(max((part.judged for part in pool.parts), key=lambda cells: cells.n))

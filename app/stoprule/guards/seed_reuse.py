@@ -14,21 +14,19 @@ def warn(evidence: Evidence) -> Iterator[Finding]:
             "Copies are counted once: give each stream its own seed."
         )
         yield Notice(code="identical_streams", message=message)
-    if repeated := repetition(evidence.pool):
+    if repeated := _repetition(evidence.pool):
         yield Notice(code="repeated_values", message=repeated)
 
 
 def check(evidence: Evidence) -> Iterator[Finding]:
-    if repeated := repetition(evidence.pool):
+    if repeated := _repetition(evidence.pool):
         yield Wait("repeated_values", repeated)
 
 
-def repetition(pool: Pool) -> str | None:
-    """What to tell the user, if a stream's first values have come again."""
-    for stream in pool.streams:
-        if (period := stream.first.period()) is not None:
-            return (
-                f"The observations start over after {period:,}: the random seed may be fixed. "
-                "Give each replication its own seed, and open a new session."
-            )
-    return None
+def _repetition(pool: Pool) -> str | None:
+    if pool.repeats_after is None:
+        return None
+    return (
+        f"The observations start over after {pool.repeats_after:,}: the random seed may be fixed. "
+        "Give each replication its own seed, and open a new session."
+    )

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import fft
 
 from stoprule.stats.series import Series
 from stoprule.stats.tail import effective_terms
@@ -24,8 +23,8 @@ def find_period(series: Series) -> float | None:
     if cells < _LEAST_CELLS:
         return None
     size = 1024 if cells <= 512 else 2 * cells
-    spectrum = fft.rfft(series.residuals, size)
-    products = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: 3 * (cells // 4) + 1]
+    spectrum = np.fft.rfft(series.residuals, size)
+    products = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: 3 * (cells // 4) + 1]
     if not products[0] > 1e-24 * series.n**2 / cells:
         return None
     overlap = 1 - np.arange(len(products)) / cells

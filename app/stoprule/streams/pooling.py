@@ -50,6 +50,11 @@ class Pool:
         return sum(part.length for part in self.parts)
 
     @cached_property
+    def repeats_after(self) -> int | None:
+        """After how many observations a stream's first values have come again, if they have."""
+        return next(filter(None, (stream.first.period() for stream in self.streams)), None)
+
+    @cached_property
     def kish_size(self) -> float | None:
         """Kish's effective sample size, if the spec has weights and any is above zero."""
         weighted = self.target.weighted

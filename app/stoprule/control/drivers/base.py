@@ -43,5 +43,8 @@ class StreamDriver(Driver, Protocol):
     def feed(self, stream: Stream, rows: Array, received: int) -> Iterator[int]:
         """Take all the rows, pausing at each checkpoint to yield the session's count."""
 
-    def evaluates_every_batch(self, received: int) -> bool:
-        """Whether to evaluate between checkpoints, for display alone."""
+    def refreshes(self, n: int, before: int, received: int) -> bool:
+        """Whether to evaluate between checkpoints, for display alone.
+
+        The last evaluation was at n, and a batch has just taken the count from `before`.
+        """

@@ -1,5 +1,6 @@
 """Feeds the streams' rows to rules that are evaluated at checkpoints fixed by the count."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import astuple, replace
 from operator import attrgetter
@@ -20,15 +21,18 @@ from stoprule.guards.cycles import NO_CYCLE
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import WARMING_UP
 from stoprule.guards.uneven_weights import LEAST_KISH
-from stoprule.rules.base import SamplingRule
+from stoprule.rules.base import Auto, SamplingRule
 from stoprule.rules.estimate import Estimate
-from stoprule.stats.checkpoints import Grid
+from stoprule.stats.checkpoints import Grid, earliest_stop
 from stoprule.stats.moments import Moments
+from stoprule.stats.retesting import for_display
 from stoprule.stats.types import Array, State
 from stoprule.streams.pooling import pool_of
 from stoprule.streams.stream import TargetStream
 
 _FEW_STREAMS = 8
+_STALE = 1.1  # growth, since the last evaluation or in one batch, that earns a reply a new one
+_NEVER = 1 << 62
 _FIELDS_OF = attrgetter(*Moments.__slots__)
 
 
@@ -47,6 +51,7 @@ class SamplingDriver:
         self._names = spec.columns or list(self._rules[0].target.estimand.row or ())
         self._intake = Intake(spec, state, kept)
         self._early = self._intake.whole_cycle_from(self._first_stop)
+        self._early = max(self._early, min(grid.every_until for grid in self._grids))
         keeping = [rule.target for rule in self._rules if rule.keeps_observations]
         self._kept_columns = {target.columns[0] for target in keeping}
         self._kept_columns |= {target.weighed_by for target in keeping if target.weighted}
@@ -81,39 +86,59 @@ class SamplingDriver:
             moments = Moments(*fields)
             moments.add(rows[:, int(column)])
             state["moments"][column] = list(_FIELDS_OF(moments))
-        if state["due"] <= received:  # passed while the session stood stopped
-            state["due"] = self.checkpoint_after(received)
         while (due := min(state["due"], self._bound(received))) - received <= len(rows):
             self._absorb(stream, rows[: due - received], received)
             rows, received = rows[due - received :], due
-            state["due"] = self.checkpoint_after(due)
+            state["due"] = _NEVER  # unless the session is running, and so `decide` is called
             yield due
         if len(rows):
             self._absorb(stream, rows, received)
 
     def defer(self) -> None:
         """Pass over every checkpoint but the spec's own bounds."""
-        self._deferred, self._state["due"] = True, 0
+        self._deferred, self._state["due"] = True, _NEVER
 
-    def evaluates_every_batch(self, received: int) -> bool:
+    def refreshes(self, n: int, before: int, received: int) -> bool:
         if self._deferred:
             return False
-        if received < self._early:
-            return self._streams.count <= _FEW_STREAMS
-        monitoring = not any(rule.target.precision.stops for rule in self._rules)
-        return monitoring and self._streams.count == 1 and not self._kept_columns
+        if received <= self._early and self._streams.count <= _FEW_STREAMS:
+            return True
+        if self._kept_columns:
+            return False
+        if self._streams.count == 1 and not any(t.precision.stops for t in self._targets):
+            return True
+        return received > _STALE * min(n, before) and self._on_grid_after(n) <= received
 
     def checkpoint_after(self, n: int) -> int:
-        if self._deferred:
-            return self._bound(n)
-        due = max(grid.after(n) for grid in self._grids)
-        return min(self._intake.whole_cycle_from(due), self._bound(n))
+        return min(max(self._on_grid_after(n), self._state["due"]), self._bound(n))
 
     def decide(self, n: int, *, checkpoint: bool) -> list[Decision]:
-        memories = enumerate(self._state["memories"])
-        return [self._decide(at, n, kept if checkpoint else dict(kept)) for at, kept in memories]
+        decisions = [
+            self._decide(at, n, memory if checkpoint else for_display(memory), checkpoint)
+            for at, memory in enumerate(self._state["memories"])
+        ]
+        if checkpoint and not self._deferred:
+            self._state["due"] = self._on_grid_after(self._skipped_to(n, decisions))
+        return decisions
 
-    def _decide(self, index: int, n: int, memory: State) -> Decision:
+    def _skipped_to(self, n: int, decisions: list[Decision]) -> int:
+        """The last count that needs no checkpoint, since an `auto` target will not be met by then.
+
+        A published rule is defined by its checkpoints, and skips none on its own account.
+        """
+        pairs = list(zip(self._rules, decisions, strict=True))
+        deciding = [pair for pair in pairs if pair[0].target.precision.stops]
+        counts = [
+            earliest_stop(n, decision.n_needed if deciding else math.inf)
+            for rule, decision in deciding or pairs
+            if rule.method is Auto and not decision.met
+        ]
+        return max(n, math.ceil(max(counts, default=0)) - 1)
+
+    def _on_grid_after(self, n: int) -> int:
+        return self._intake.whole_cycle_from(max(grid.after(n) for grid in self._grids))
+
+    def _decide(self, index: int, n: int, memory: State, checkpoint: bool) -> Decision:
         rule = self._rules[index]
         target = rule.target
         streams = self._streams_of(index, self._streams.all(), n)
@@ -134,6 +159,7 @@ class SamplingDriver:
             n - pool.n - unfinished,
             first_stop=self._first_stop,
             least=self._spec.min_observations,
+            next_check=0 if checkpoint else self.checkpoint_after(n),
             confidence=target.confidence,
         )
 
@@ -175,7 +201,7 @@ class SamplingDriver:
     def _bound(self, n: int) -> int:
         """The spec's least and greatest run are checkpoints too."""
         least, most = self._spec.min_observations, self._spec.max_observations or 0
-        return least if n < least else most if n < most else 1 << 62
+        return least if n < least else most if n < most else _NEVER
 
     def _streams_of(self, target: int, streams: list[Stream], n: int = 0) -> list[TargetStream]:
         resolved = self._rules[target].target

@@ -70,7 +70,7 @@ class SolvingDriver:
         state["judged"] = state["used"]
         return True
 
-    def evaluates_every_batch(self, received: int) -> bool:
+    def refreshes(self, n: int, before: int, received: int) -> bool:
         return False
 
     def checkpoint_after(self, n: int) -> int:
