@@ -68,6 +68,13 @@ def test_a_bad_value_is_refused_at_once_and_alone(start, bad):
     assert status_of(session).received == 51
 
 
+def test_a_quantile_takes_an_infinity(start):
+    session = start(sampling="independent", estimand={"type": "quantile", "p": 0.5})
+    for value in [-math.inf, *range(99), math.inf]:
+        session.observe(value)
+    assert (session.close().n, status_of(session).estimate) == (101, 49)
+
+
 def test_a_value_that_the_rule_refuses_costs_none_before_it(start):
     session = start(
         sampling="independent", method={"name": "confidence_sequence", "bounds": [0, 1]}

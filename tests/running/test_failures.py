@@ -72,6 +72,24 @@ def test_the_server_keeps_what_was_counted(server):
         assert client.resume(error.status.id).last.n == 333
 
 
+@pytest.mark.parametrize(
+    ("bad", "message"),
+    [
+        (math.nan, "Its 'wait' is nan"),
+        (math.inf, "Its 'wait' is inf"),
+        ("long", "a 'wait' that is 'long'"),
+        ([1, 2], "2 values of 'wait'"),
+    ],
+)
+def test_a_bad_value_in_a_row_is_named_by_its_key(bad, message, server):
+    def model(seed):
+        return dict.fromkeys("abcde", math.nan) | {"wait": bad if seed == SEEDS[9] else seed}
+
+    for place in ({}, {"server": server.url}):
+        with pytest.raises(SimulationFailed, match=f"seed {SEEDS[9]} gave a row.*{message}"):
+            stoprule.run(model, targets=[{"column": "wait"}], max_observations=20, seed=1, **place)
+
+
 def test_a_value_that_the_rule_refuses():
     method = {"name": "confidence_sequence", "bounds": [0, 20]}
     check("bounds", lambda: 21, method=method)

@@ -1,18 +1,22 @@
 """`stoprule.run` in this process."""
 
 import itertools
+import math
 import os
 import pickle
 import random
 import signal
 from collections import namedtuple
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import stoprule
 from stoprule import Controller, InvalidSpec
+from stoprule.control.engine import Engine
 from stoprule.running.seeds import Seeds
 from tests.support.simulators import autoregressive, replication
 
@@ -87,6 +91,17 @@ def reusing(seed):
         (lambda seed: Day(replication(seed), 3), None),
         (lambda seed: (replication(seed), 3), ["wait", "cost"]),
         (reusing, ["wait", "cost"]),
+        (lambda seed: reusing(seed)[None], ["wait", "cost"]),
+        (lambda seed: {"wait": reusing(seed)[:1], "cost": [3]}, None),
+        (lambda seed: pd.DataFrame({"cost": [3], "wait": [replication(seed)]}), None),
+        (lambda seed: pd.DataFrame(reusing(seed)[None], columns=Day._fields, copy=False), None),
+        (
+            lambda seed: pl.DataFrame({"day": ["Mo"], "cost": [3], "wait": [replication(seed)]}),
+            None,
+        ),
+        (lambda seed: {"wait": replication(seed), "cost": 3, "a": math.nan, "b": "ok"}, None),
+        (lambda seed: {"wait": replication(seed), "cost": 3, f"key {seed % 2}": None}, None),
+        (lambda seed: ("Mo", replication(seed), 3, None), ["day", "wait", "cost", "note"]),
         (lambda seed: {"wait": reusing(seed)[0, ...], "cost": 3}, None),
         (lambda seed: Day(reusing(seed)[0, ...], 3), None),
         (lambda seed: [reusing(seed)[0, ...], 3], ["wait", "cost"]),
@@ -98,6 +113,20 @@ def test_rows_bring_their_names(model, columns):
     status = stoprule.run(model, columns=columns, targets=targets, seed=1)
     assert outcome(status) == outcome(stoprule.run(replication, **PRECISE))
     assert status.targets[1].estimate == 3
+
+
+def test_a_one_row_frame_of_one_column():
+    status = stoprule.run(lambda seed: pd.DataFrame({"wait": [replication(seed)]}), **PRECISE)
+    assert outcome(status) == outcome(stoprule.run(replication, **PRECISE))
+
+
+def test_a_quantile_takes_an_infinite_output():
+    def capped(limit, seed):
+        return limit if seed % 50 == 0 else replication(seed)
+
+    spec = {"estimand": {"type": "quantile", "p": 0.5}, **PRECISE}
+    infinite, large = (stoprule.run(partial(capped, limit), **spec) for limit in (math.inf, 1e6))
+    assert outcome(infinite) == outcome(large)
 
 
 def test_a_row_of_a_minimizer_shares_its_seed():
@@ -140,14 +169,14 @@ def test_ctrl_c_gives_the_result_so_far():
 
 
 def test_ctrl_c_waits_for_a_batch_to_be_counted(monkeypatch):
-    update, finished = Controller.update, []
+    update, finished = Engine.update, []
 
     def interrupted(*arguments, **options):
         os.kill(os.getpid(), signal.SIGINT)
         finished.append(update(*arguments, **options))
         return finished[-1]
 
-    monkeypatch.setattr(Controller, "update", interrupted)
+    monkeypatch.setattr(Engine, "update", interrupted)
     assert stoprule.run(replication, **PRECISE).n == len(finished) == 1
 
 

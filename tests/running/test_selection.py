@@ -105,7 +105,7 @@ def test_many_alternatives():
 
 def test_a_constraint_reads_the_names_of_a_row():
     def day(seed, staff):
-        return {"cost": staff, "wait": replication(seed) / staff}
+        return {"cost": staff, "wait": replication(seed) / staff, "rota": "early"}
 
     limit = {"column": "wait", "at_most": 3, "indifference": 0.1}
     select = SELECT | {"column": "cost", "subject_to": [limit]}

@@ -22,8 +22,9 @@ from stoprule.control.status import Status
 from stoprule.errors import StopruleError
 from stoprule.readers.notes import Notes
 from stoprule.running import specs
+from stoprule.running.destinations import Server
 from stoprule.running.experiment import Design, Experiment
-from stoprule.running.failure import SimulationFailed
+from stoprule.running.failure import ServerFailed, SimulationFailed
 from stoprule.running.seeds import random_seed
 from stoprule.running.workers import OnExecutor
 
@@ -77,7 +78,9 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
         failure = None
         try:
             status = _run(model, design, given, progress)
-        except SimulationFailed as error:
+        except (SimulationFailed, ServerFailed) as error:
+            if not error.status:
+                raise
             failure, (status,) = error, error.status
 
     code, headline = _outcome(status, design, failure)
@@ -180,16 +183,18 @@ def _run(model: CommandModel, design: Design, given: Json, progress: Progress) -
                 progress.status = status.model_dump(mode="json")
 
         workers = partial(OnExecutor, executor=threads, count=given["jobs"])
-        (status,) = Experiment(design).run(workers, client, show)
+        server = Server(client, design.interrupts) if client else None
+        (status,) = Experiment(design).run(workers, server, show)
         return status
 
 
-def _outcome(status: Status, design: Design, failure: SimulationFailed | None) -> tuple[int, str]:
+def _outcome(status: Status, design: Design, failure: StopruleError | None) -> tuple[int, str]:
     """The exit code, and the same in words."""
     count = f"{status.n:,} replication{'s' * (status.n != 1)}"
     if failure:
         code = Exit.COMMAND_FAILED if isinstance(failure.__cause__, NonZeroExit) else _ERROR
-        return code, f"Not converged: a replication failed after {count}."
+        what = "the server" if isinstance(failure, ServerFailed) else "a replication"
+        return code, f"Not converged: {what} failed after {count}."
     if status.selected is not None:
         return Exit.DONE, f"Selected {status.selected} after {count}."
     if status.state == "converged":

@@ -23,7 +23,9 @@ class Controller:
 
     def __init__(self, **spec: Any) -> None:
         self._engine = Engine(parse_spec(spec))
-        self._observed = ObservationBuffer(self._engine.spec.columns or ())
+        self._observed = ObservationBuffer(
+            self._engine.spec.columns or (), any(self._engine.spec.unbounded)
+        )
         self._stopped = False
 
     @property

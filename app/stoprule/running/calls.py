@@ -15,9 +15,10 @@ import stoprule_client
 from stoprule.control.status import Status
 from stoprule.errors import InvalidBatch, InvalidSpec
 from stoprule.running import specs
-from stoprule.running.destinations import client_errors
+from stoprule.running.destinations import Server
 from stoprule.running.experiment import Design, Experiment
-from stoprule.running.failure import SimulationFailed
+from stoprule.running.failure import ServerFailed, SimulationFailed
+from stoprule.running.interrupts import Interrupts
 from stoprule.running.process_pool import ProcessPool
 from stoprule.running.progress_bar import ProgressBar, is_watched
 from stoprule.running.results import Sweep
@@ -51,7 +52,8 @@ def run(
 
     `processes` (1 by default) or an `executor` shares the work. `server` is a URL or a client.
     `progress` is a function of the status, or whether to draw a bar: by default on a terminal and
-    in a notebook. A call of the model that fails raises `SimulationFailed`.
+    in a notebook. A call of the model that fails raises `SimulationFailed`. That, and the error
+    of a server that fails before the stop, has the `status` so far.
 
     >>> run(lambda seed: seed % 2, precision={"absolute": 0.05}, seed=1).state
     'converged'
@@ -108,12 +110,12 @@ def _conduct(
         stack.enter_context(design.interrupts.caught(("SIGINT",)))
         experiment = Experiment(design)
         _check_signature(design.simulate, experiment.arguments)
-        client = _connect(server, stack)
+        connected = _connect(server, design.interrupts, stack)
         try:
             on_status = _reporter(progress, design, stack)
-            return as_result(experiment.run(start_workers, client, on_status))
-        except SimulationFailed as error:
-            error.status = as_result(error.status)
+            return as_result(experiment.run(start_workers, connected, on_status))
+        except (SimulationFailed, ServerFailed) as error:
+            error.status = error.status and as_result(error.status)
             raise
 
 
@@ -169,16 +171,20 @@ def _workers(processes: Any, executor: Any) -> Callable[[Simulator], Workers]:
     return partial(OnExecutor, executor=executor, count=int(processes) if processes else None)
 
 
-def _connect(server: "str | Client | None", stack: ExitStack) -> "Client | None":
+def _connect(
+    server: "str | Client | None", interrupts: Interrupts, stack: ExitStack
+) -> Server | None:
     if server is None:
         return None
     if not isinstance(server, str | stoprule_client.Client):
         raise InvalidSpec("server: must be a URL or a stoprule_client.Client.")
-    with client_errors():
+    try:
         if isinstance(server, str):
             server = stack.enter_context(stoprule_client.Client(server))
         server.sessions(limit=1)  # a wrong address or key shows before a long first replication
-    return server
+    except stoprule_client.StopruleError as error:
+        raise ServerFailed(str(error)) from error
+    return Server(server, interrupts)
 
 
 def _reporter(

@@ -1,100 +1,156 @@
-"""Where a run's observations are counted: a Controller in this process, or a server's session."""
+"""Where observations are counted: an engine in this process, or a session on a server."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, Protocol
+from contextlib import contextmanager, nullcontext, suppress
+from typing import TYPE_CHECKING, Any
 
 import stoprule_client
-from stoprule.control.controller import Controller
+from stoprule.control.engine import Engine
+from stoprule.control.spec import Spec
 from stoprule.control.status import Status
-from stoprule.errors import InvalidBatch, InvalidSpec, StopruleError
+from stoprule.errors import InvalidBatch, InvalidSpec
+from stoprule.guards.findings import Notice
+from stoprule.running.failure import ServerFailed
 from stoprule.running.interrupts import Interrupts
 from stoprule.stats.types import Array
 
 if TYPE_CHECKING:
     from stoprule_client import Client, Session
 
+Json = dict[str, Any]
 
-class Destination(Protocol):
+
+class Destination(ABC):
+    last: Status
+    """The latest status that is known."""
+
+    @abstractmethod
     def send(self, rows: Array, stream: str | None = None, **address: Any) -> Status:
         """`address` is an `iteration` or an `alternative`. Raises InvalidBatch."""
 
-    def status(self) -> Status: ...
+    @abstractmethod
+    def finish(self) -> Status:
+        """The last status. A session that has not stopped is closed, and keeps its forecast."""
 
-    def close(self) -> Status: ...
-
-    def history(self, target: str) -> list[dict[str, Any]]: ...
+    @abstractmethod
+    def history(self, target: str) -> list[Json]: ...
 
 
 class PartlyRefused(InvalidBatch):
-    """A batch went to a server in parts, and the first `accepted` rows were counted."""
-
-    def __init__(self, message: str, accepted: int) -> None:
-        super().__init__(message)
-        self.accepted = accepted
+    accepted = 0
+    """A batch goes to a server in parts, and so many of its first rows were counted."""
 
 
-class LocalDestination:
-    def __init__(self, fields: dict[str, Any], interrupts: Interrupts) -> None:
-        self._controller = Controller(**fields)
-        self._interrupts = interrupts
+class LocalDestination(Destination):
+    def __init__(self, spec: Spec, interrupts: Interrupts) -> None:
+        self._engine, self._interrupts = Engine(spec), interrupts
+        self.last = self._engine.status()
 
     def send(self, rows: Array, stream: str | None = None, **address: Any) -> Status:
         with self._interrupts.held():  # a batch is applied whole
-            return self._controller.update(rows, stream=stream, **address)
+            self.last = self._engine.update(rows, stream, **address)
+        return self.last
 
-    def status(self) -> Status:
-        return self._controller.status
+    def finish(self) -> Status:
+        with self._interrupts.held():
+            forecast, self.last = self.last.n_remaining, self._engine.close()
+            self.last.n_remaining = forecast
+        return self.last
 
-    def close(self) -> Status:
-        return self._controller.close()
-
-    def history(self, target: str) -> list[dict[str, Any]]:
-        return [check.model_dump(mode="json") for check in self._controller.history(target)]
+    def history(self, target: str) -> list[Json]:
+        wanted, checks = self._engine.spec.target_index(target), self._engine.checks
+        return [check.model_dump(mode="json") for (at, _), check in checks.items() if at == wanted]
 
 
-class ServerDestination:
-    def __init__(self, fields: dict[str, Any], client: "Client") -> None:
-        self._client = client
-        with client_errors():
-            self._session = client.open(**fields)
-        self._streams: dict[str | None, Session] = {None: self._session}
+class Server:
+    """A client whose errors are this package's, so that a caller catches the same with none."""
+
+    def __init__(self, client: "Client", interrupts: Interrupts) -> None:
+        self.client, self._interrupts = client, interrupts
+        self._is_hurried = False
+        self._outage: ServerFailed | None = None
+
+    def hurry(self) -> None:
+        """The run is over: from now on a server that is away gets a few seconds, and only once."""
+        self._is_hurried = True
+
+    @property
+    def is_hurried(self) -> bool:
+        return self._is_hurried or self._interrupts.received is not None
+
+    @contextmanager
+    def asking(self, *, hurried: bool = False) -> Iterator[None]:
+        hurried |= self.is_hurried
+        if hurried and self._outage:
+            raise self._outage
+        try:
+            with self.client._hurried() if hurried else nullcontext():
+                yield
+        except stoprule_client.InvalidSpec as error:
+            raise InvalidSpec(str(error)) from error
+        except stoprule_client.StopruleError as error:
+            failure = ServerFailed(str(error))
+            self._outage = failure if isinstance(error, stoprule_client.Unavailable) else None
+            raise failure from error
+
+    def open(self, fields: Json) -> "ServerDestination":
+        with self.asking():
+            return ServerDestination(self, self.client.open(**fields))
+
+
+class ServerDestination(Destination):
+    def __init__(self, server: Server, session: "Session") -> None:
+        self._server, self._session = server, session
+        self._streams: dict[str | None, Session] = {None: session}
+        self._note(session.last)
 
     def send(self, rows: Array, stream: str | None = None, **address: Any) -> Status:
-        with client_errors():
-            if stream not in self._streams:
-                self._streams[stream] = self._client.resume(self._session.id, stream)
+        with self._server.asking():
             try:
-                return _converted(self._streams[stream].send(rows, **address))
+                return self._note(self._stream(stream).send(rows, **address))
             except stoprule_client.InvalidBatch as error:
-                raise PartlyRefused(str(error), len(rows) - len(error.values)) from None
+                refusal = PartlyRefused(error.reason, error.row, error.column, error.option)
+                refusal.accepted = len(rows) - len(error.values)
+                raise refusal from None
 
-    def status(self) -> Status:
-        with client_errors():
-            for session in self._streams.values():
-                if session.pending:
-                    session.flush()
-            return _converted(self._session.status())
+    def finish(self) -> Status:
+        """Raises only if the session still runs, and nothing else has cut the run short."""
+        try:
+            with self._server.asking(hurried=self.last.decision == "stop"):
+                for stream in self._streams.values():
+                    if stream.pending:
+                        stream.flush()
+                forecast = self._note(self._session.status()).n_remaining
+                if self.last.decision == "continue":
+                    self._note(self._session.close()).n_remaining = forecast
+        except (ServerFailed, KeyboardInterrupt):
+            if self.last.decision == "continue":
+                if not self._server.is_hurried:
+                    raise
+                message = (
+                    "The server did not answer, so this is the last status that it gave. "
+                    f"{self._pending:,} observations may not have reached session {self.last.id}, "
+                    "which is left open."
+                )
+                self.last.warnings.insert(0, Notice(code="not_delivered", message=message))
+        return self.last
 
-    def close(self) -> Status:
-        with client_errors():
-            return _converted(self._session.close())
-
-    def history(self, target: str) -> list[dict[str, Any]]:
-        with client_errors():
+    def history(self, target: str) -> list[Json]:
+        """Empty if the server is away: a plot is not worth the loss of the result."""
+        with suppress(ServerFailed), self._server.asking(hurried=True):
             return [check.to_dict() for check in self._session.history(target)]
+        return []
 
+    @property
+    def _pending(self) -> int:
+        return sum(stream.pending for stream in self._streams.values())
 
-@contextmanager
-def client_errors() -> Iterator[None]:
-    """Raise this package's errors, so that a caller catches the same with a server as without."""
-    try:
-        yield
-    except stoprule_client.InvalidSpec as error:
-        raise InvalidSpec(str(error)) from error
-    except stoprule_client.StopruleError as error:
-        raise StopruleError(str(error)) from error
+    def _stream(self, name: str | None) -> "Session":
+        if name not in self._streams:
+            self._streams[name] = self._server.client.resume(self._session.id, name)
+        return self._streams[name]
 
-
-def _converted(status: stoprule_client.Status) -> Status:
-    return Status.model_validate(vars(status)["_data"])
+    def _note(self, reply: stoprule_client.Status) -> Status:
+        self.last = Status.model_validate(vars(reply)["_data"])
+        return self.last

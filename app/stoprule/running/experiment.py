@@ -1,19 +1,19 @@
 """The loop of `run` and `sweep`: one or more sessions, fed by one set of workers."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing, nullcontext, suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from stoprule import limits
 from stoprule.control.spec import parse_spec
 from stoprule.control.status import Status
-from stoprule.errors import InvalidSpec, StopruleError
+from stoprule.errors import InvalidSpec
 from stoprule.running import specs
-from stoprule.running.destinations import Destination, LocalDestination, ServerDestination
-from stoprule.running.failure import SimulationFailed
+from stoprule.running.destinations import LocalDestination, Server
+from stoprule.running.failure import ServerFailed, SimulationFailed
 from stoprule.running.feeders import (
     Feeder,
     SelectionFeeder,
@@ -27,9 +27,6 @@ from stoprule.running.seeds import Seeds
 from stoprule.running.sources import ALL_SEEDS, Source, SourceFailed, Turns
 from stoprule.running.tasks import Simulator
 from stoprule.running.workers import Workers
-
-if TYPE_CHECKING:
-    from stoprule_client import Client
 
 
 @dataclass
@@ -56,7 +53,7 @@ class Experiment:
 
     def __init__(self, design: Design) -> None:
         self._design = design
-        self._client: Client | None = None
+        self._server: Server | None = None
         self._fields, self._alternatives = specs.split_alternatives(design.fields)
         spec = specs.check_early(self._fields)
         self._is_solving = spec is not None and spec.kind == "solving"
@@ -80,23 +77,31 @@ class Experiment:
     def run(
         self,
         start_workers: Callable[[Simulator], Workers],
-        client: "Client | None",
+        server: Server | None,
         on_status: Callable[[int, Status], object],
     ) -> list[Status]:
         """Each session's last status. After Ctrl-C, those of what has been counted.
 
         `on_status` is given a session's number and status as it opens, and after each batch.
         """
-        self._client, self._on_status = client, on_status
+        self._server, self._on_status = server, on_status
         try:
             with closing(start_workers(Simulator(self._design.simulate, self._cases))) as workers:
                 self._simulate(Scheduler(workers))
+            return self._results()
         except KeyboardInterrupt:
             return self._results_so_far()
         except SourceFailed as failed:
             error = self._explain(failed, self._results_so_far())
             raise error from failed.fault.error
-        return [feeder.result(with_history=self._design.points is None) for feeder in self._feeders]
+        except ServerFailed as error:
+            if not self._feeders:
+                raise
+            ids = ", ".join(str(feeder.status.id) for feeder in self._feeders[:3])
+            more = f" and others of the study {self._design.study}" * (len(self._feeders) > 3)
+            lost = ServerFailed(f"{error} What was counted is in session {ids}{more}.")
+            lost.status = self._results_so_far()
+            raise lost from error.__cause__
 
     def _simulate(self, scheduler: Scheduler) -> None:
         first_output = self._start_sources(scheduler)
@@ -167,13 +172,13 @@ class Experiment:
                 "or max_observations."
             )
         for number, sources in enumerate(self._sources):
-            if design.points is not None and self._client:
+            if design.points is not None and self._server:
                 tags = {"study": design.study, "point": specs.label(design.points[number])}
                 fields = fields | {"tags": spec.tags | tags}
-            destination: Destination = (
-                ServerDestination(fields, self._client)
-                if self._client
-                else LocalDestination(fields, design.interrupts)
+            destination = (
+                self._server.open(fields)
+                if self._server
+                else LocalDestination(spec, design.interrupts)
             )
             sampling = StreamsFeeder if len(sources) > 1 else SequenceFeeder
             kinds: dict[str, type[Feeder]] = {"solving": SolverFeeder, "selection": SelectionFeeder}
@@ -185,13 +190,17 @@ class Experiment:
             on_status(feeder.status)
 
     def _results_so_far(self) -> list[Status]:
-        """If the server is away, the last that it said. A session not yet opened is empty."""
-        with self._client._hurried() if self._client else nullcontext(), suppress(StopruleError):
-            for feeder in self._feeders:
-                with suppress(SourceFailed):
-                    feeder.drain()
-                feeder.result(with_history=self._design.points is None)
-        statuses = [feeder.status for feeder in self._feeders]
+        """If the server is away, the last that it said."""
+        if self._server:
+            self._server.hurry()
+        for feeder in self._feeders:
+            with suppress(SourceFailed, ServerFailed):
+                feeder.drain()
+        return self._results()
+
+    def _results(self) -> list[Status]:
+        """A session that was never opened is empty."""
+        statuses = [each.result(with_history=self._design.points is None) for each in self._feeders]
         if unopened := self._sessions - len(statuses):
             statuses += [specs.empty_status(self._fields)] * unopened
         return statuses

@@ -1,4 +1,4 @@
-"""The error that ends a run whose model has failed."""
+"""The errors that end a run whose model or server has failed."""
 
 from typing import Any
 
@@ -14,3 +14,9 @@ class SimulationFailed(StopruleError):
     def __init__(self, message: str, seed: int | None = None, status: Any = None) -> None:
         super().__init__(message)
         self.seed, self.status = seed, status
+
+
+class ServerFailed(StopruleError):
+    """`status` is the last that the server gave, as `run` or `sweep` would have returned it."""
+
+    status: Any = None

@@ -3,26 +3,20 @@
 The order never depends on which worker is quicker, so neither does the stop.
 """
 
-import re
-import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 import stoprule_client
 from stoprule.control.spec import Spec
 from stoprule.control.status import Status
 from stoprule.errors import InvalidBatch
 from stoprule.running.destinations import Destination, PartlyRefused
+from stoprule.running.outputs import OutputReader
 from stoprule.running.results import StatusWithHistory
 from stoprule.running.scheduler import Scheduler
 from stoprule.running.sources import Source
-from stoprule.running.tasks import Fault
-from stoprule.stats.types import Array
 from stoprule_client._batch_sizing import batch_count
-from stoprule_client._rows import RowBuffer
 
 LOOKAHEAD_PER_WORKER = 8  # replications, so that a slow one leaves no worker idle
 MIN_TURN, TURNS_PER_E_FOLD = 16, 16
@@ -40,10 +34,14 @@ class Feeder(ABC):
         scheduler: Scheduler,
         on_status: Callable[[Status], object],
     ) -> None:
-        self.sources, self.status = sources, destination.status()
-        self.finished = False
+        self.sources, self.finished = sources, False
+        self._reader = OutputReader(spec)
         self._spec, self._destination = spec, destination
         self._scheduler, self._on_status = scheduler, on_status
+
+    @property
+    def status(self) -> Status:
+        return self._destination.last
 
     def advance(self, source: Source) -> None:
         """Count what this source's new outputs allow, and ask for more."""
@@ -60,25 +58,17 @@ class Feeder(ABC):
             self._count(source, len(source.ready))
 
     def result(self, *, with_history: bool) -> Status:
-        """The last status. A session that has not stopped is closed, and keeps its forecast."""
-        status = self.status = self._destination.status()
-        if status.decision == "continue":
-            self.status = self._destination.close()
-            self.status.n_remaining = status.n_remaining
-        if with_history and self._spec.kind != "selection":
-            history = {t.name: self._destination.history(t.name) for t in self.status.targets}
-            spec = self._spec.model_dump(mode="json")
-            self.status = StatusWithHistory.of(self.status, spec, history)
-        return self.status
+        status = self._destination.finish()
+        if not with_history or self._spec.kind == "selection":
+            return status
+        history = {t.name: self._destination.history(t.name) for t in status.targets}
+        return StatusWithHistory.of(status, self._spec.model_dump(mode="json"), history)
 
     @abstractmethod
     def _advance(self, source: Source) -> None: ...
 
     def _address(self, source: Source) -> dict[str, Any]:
         return {}
-
-    def _rows(self, outputs: list[Any]) -> RowBuffer:
-        return RowBuffer.of(outputs, self._spec.columns or (), "values[{}]")
 
     @property
     def _is_running(self) -> bool:
@@ -97,11 +87,12 @@ class Feeder(ABC):
         while done < len(outputs) and self._is_running and address == self._address(source):
             part = outputs[done : done + size]
             try:
-                self.status = self._destination.send(_as_array(self._rows(part)), **address)
+                self._destination.send(self._reader.rows(part), **address)
             except (InvalidBatch, stoprule_client.InvalidBatch) as error:
                 if len(part) == 1:
                     source.ready.clear()
-                    raise source.failed_at(first + done, _refusal(part[0], error)) from None
+                    fault = self._reader.refusal(part[0], error)
+                    raise source.failed_at(first + done, fault) from None
                 done += error.accepted if isinstance(error, PartlyRefused) else 0
                 size = len(part) // 2
             else:
@@ -159,12 +150,6 @@ class SolverFeeder(Feeder):
     def _address(self, source: Source) -> dict[str, Any]:
         return {"iteration": self.status.next.iteration} if self.status.next else {}
 
-    def _rows(self, outputs: list[Any]) -> RowBuffer:
-        rows = RowBuffer()
-        at_each_point = [list(column) for column in zip(*outputs, strict=True)]
-        rows.extend_side_by_side([RowBuffer.of(at, (), "values[{}]") for at in at_each_point])
-        return rows
-
     def _advance(self, source: Source) -> None:
         if source.ended or source.taken + len(source.ready) == source.limit:
             self._count(source, len(source.ready))
@@ -217,16 +202,3 @@ class SelectionFeeder(Feeder):
 
 def _turn_length(source: Source) -> int:
     return max(MIN_TURN, source.taken // TURNS_PER_E_FOLD)
-
-
-def _as_array(rows: RowBuffer) -> Array:
-    return np.frombuffer(rows.data).reshape(-1, rows.width)
-
-
-def _refusal(output: Any, error: Exception) -> Fault:
-    complaint = re.sub(r"values\[0\](\[\d+\])?|^values:?", "it", str(error))
-    complaint = complaint.removesuffix(" Nothing was stored.").rstrip(".")
-    what = f"gave {reprlib.repr(output)}, which was refused: {complaint}"
-    if "must be one number" in complaint:
-        what += ". Name a row's values in `columns`; return a whole run as `iter(values)`"
-    return Fault(what)

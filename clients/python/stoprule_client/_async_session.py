@@ -93,7 +93,10 @@ class AsyncSession(SessionView):
         self._alternatives: dict[str, Outbox] = {}
         offset = self._offsets.get(DEFAULT_STREAM if stream is None else stream, 0)
         outbox = Outbox(connection, status.id, stream, offset)
-        self._state = ClientState(spec, status, outbox, ObservationBuffer(self._columns), [])
+        estimands = [each.get("estimand") for each in spec.get("targets") or [spec]]
+        kinds = {each.get("type") if isinstance(each, dict) else each for each in estimands}
+        observed = ObservationBuffer(self._columns, bool(kinds & {"quantile", "probability"}))
+        self._state = ClientState(spec, status, outbox, observed, [])
         estimand = self.spec.get("estimand")
         self._start = estimand.get("start") if isinstance(estimand, dict) else None
         self._lock = PerProcess(connection.new_lock)

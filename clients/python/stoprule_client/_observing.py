@@ -1,7 +1,7 @@
 """Single observations, gathered into batches for `observe`."""
 
 from collections.abc import Sequence
-from math import fabs, hypot
+from math import fabs, hypot, isinf
 from time import monotonic
 from typing import Any
 
@@ -14,11 +14,15 @@ _PLAIN_ROWS = (tuple, list)
 
 
 class ObservationBuffer:
-    """Holds observations until a batch is due. `add` runs in a model's inner loop."""
+    """Holds observations until a batch is due. `add` runs in a model's inner loop.
 
-    __slots__ = ("_data", "_deadline", "_room", "_rows", "_width")
+    `infinite` lets infinities through, for the session to judge.
+    """
 
-    def __init__(self, columns: Sequence[str]) -> None:
+    __slots__ = ("_data", "_deadline", "_infinite", "_room", "_rows", "_width")
+
+    def __init__(self, columns: Sequence[str], infinite: bool) -> None:
+        self._infinite = infinite
         self._rows = RowBuffer(columns)
         self._data = self._rows.data
         self._width = 0  # until a first observation has been accepted
@@ -48,7 +52,7 @@ class ObservationBuffer:
     def _add_slowly(self, value: Any) -> None:
         row = RowBuffer(self._rows.columns, "The observation")
         row.add(value, 0)
-        if not all(abs(number) <= MAX_MAGNITUDE for number in row.data):
+        if not all(abs(x) <= MAX_MAGNITUDE or (self._infinite and isinf(x)) for x in row.data):
             raise InvalidBatch(
                 f"The observation is {row.tolist()[0]}: "
                 "each value must be a finite number no larger than 1e300."

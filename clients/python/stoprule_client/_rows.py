@@ -88,7 +88,10 @@ class RowBuffer:
             self.data.append(value)
             return
         name = self._label.format(index)
-        row = numbers(select_columns(value, self.columns, name, one_row=True) or value, name)
+        if cells := select_columns(value, self.columns, name, one_row=True):
+            row = _named_numbers(cells, self.columns, name)
+        else:
+            row = numbers(value, name)
         if self.width not in (0, len(row)):
             raise InvalidBatch(f"{name} has {len(row)} values; those before it have {self.width}.")
         self.width = len(row)
@@ -135,11 +138,26 @@ def is_array(values: Any) -> bool:
     return hasattr(values, "__array__")
 
 
+def _named_numbers(cells: list[Any], columns: Sequence[str], name: str) -> "array[float]":
+    """One for each column. A sequence of one will do, as the column of a one-row frame is."""
+    row = array("d")
+    for column, cell in zip(columns, cells, strict=True):
+        if isinstance(cell, float):
+            row.append(cell)
+        elif len(found := numbers(cell, f"{name} has a {column!r} that")) == 1:
+            row += found
+        else:
+            raise InvalidBatch(f"{name} has {len(found)} values of {column!r}, but is one row.")
+    return row
+
+
 def numbers(value: Any, name: str) -> "array[float]":
     """One number, or a flat sequence of them, as doubles."""
     if is_array(value) and not hasattr(value, "tolist"):
         value = value.__array__()
     plain = value.tolist() if hasattr(value, "tolist") else value
+    if getattr(value, "ndim", 0) == 2 and len(plain) == 1:
+        (plain,) = plain
     try:
         several = isinstance(plain, Iterable) and not isinstance(plain, _NOT_SEQUENCES)
         if row := array("d", list(plain) if several else [plain]):
