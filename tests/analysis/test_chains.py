@@ -193,5 +193,5 @@ def test_netcdf_that_names_more_values_than_it_holds_is_refused(tmp_path):
         group = file.create_group("posterior")
         group.dimensions = {"chain": 4, "draw": 10**10}
         group.create_variable("mu", ("chain", "draw"), float, chunks=(1, 1000))
-    with pytest.raises(InvalidBatch, match="names 40,000,000,000 values, more than its"):
+    with pytest.raises(InvalidBatch, match=r"shape \(4, 10000000000\), but only 0 bytes"):
         analyze(tmp_path / "fit.nc")

@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import sys
+import zipfile
 from datetime import datetime
 from decimal import Decimal
 
@@ -180,8 +181,32 @@ def test_a_stray_cell_that_would_fill_the_memory_is_named():
         sheet = book.add_worksheet()
         sheet.write_column("A1", ["x", 1, 2])
         sheet.write("AB1048576", "note")
-    with pytest.raises(TableError, match="column AB and row 1,048,576, but is nearly empty"):
-        read(file.getvalue())
+    for data in file.getvalue(), ods([1], [2], [None] * 27 + [3], gap=1_048_573):
+        with pytest.raises(TableError, match="row 1,048,576 and column 28, but is nearly empty"):
+            read(data)
+
+
+def ods(*rows, gap):
+    """With so many empty rows above the last, and a million below it, as LibreOffice writes."""
+
+    def row(cells, repeats=1):
+        values = (f'office:value-type="float" office:value="{x}"' * bool(x) for x in cells)
+        inner = "".join(f"<table:table-cell {value}/>" for value in values)
+        return f'<table:table-row table:number-rows-repeated="{repeats}">{inner}</table:table-row>'
+
+    table = "".join([*map(row, rows[:-1]), row([None], gap), row(rows[-1]), row([None] * 9, 10**6)])
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f'<a><table:table table:name="a">{table}</table:table></a>')
+    return file.getvalue()
+
+
+def test_where_errors_cannot_be_seen_an_empty_row_among_numbers_is_missing():
+    data = ods([1, 5], [2, 6], [3, 7], gap=1)
+    with pytest.raises(TableError, match=r"Line 3: .* is missing"):
+        read(data, "1")
+    assert read(data, "1", skip_missing=True).values == [1, 2, 3]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """MCMC draws as a table: from arrays, ArviZ's data and NetCDF files, and emcee's samplers."""
 
 import math
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
@@ -17,7 +16,7 @@ from stoprule.readers.notes import Notes
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.row_picker import as_text
 
-MOST_VALUES_A_BYTE = 32  # of a NetCDF file: no draws compress so well
+MOST_COMPRESSION = 1100  # deflate reaches 1,032
 
 
 @dataclass(frozen=True)
@@ -109,31 +108,29 @@ def _unpacked(variable: Any) -> NDArray[Any]:
     return np.where(missing, np.nan, stored * scale + attributes.get("add_offset", 0))
 
 
-def _check_size(groups: list[Any], size: int) -> None:
+def _check_written(dataset: Any) -> None:
     """HDF5 stores nothing for values that were never written, yet gives them all when asked."""
-    shapes = [variable.shape for group in groups for variable in group.variables.values()]
-    if (
-        count := sum(math.prod(filter(None, shape)) for shape in shapes)
-    ) > MOST_VALUES_A_BYTE * size:
-        raise TableError(
-            f"The NetCDF file names {count:,} values, more than its {size:,} bytes can hold.",
-            "Were they all written?",
-        )
+    if len(shape := getattr(dataset, "shape", None) or ()) > 1:
+        count, stored = math.prod(filter(None, shape)), dataset.id.get_storage_size()
+        if count * dataset.dtype.itemsize > MOST_COMPRESSION * stored:
+            raise TableError(
+                f"The variable {quote(dataset.name)} has the shape {shape}, but only {stored:,} "
+                "bytes of it were written."
+            )
 
 
 def from_netcdf(chunks: Iterable[bytes]) -> Draws:
-    library("h5py", "netcdf", "an HDF5 or NetCDF file")
+    hdf = library("h5py", "netcdf", "an HDF5 or NetCDF file")
     netcdf = library("h5netcdf", "netcdf", "an HDF5 or NetCDF file")
     with seekable(chunks) as source:
         try:
-            with netcdf.File(source, "r") as file:
-                if "posterior" not in file.groups:
+            with hdf.File(source, "r") as file:
+                if not isinstance(file.get("posterior"), hdf.Group):
                     raise TableError("The input is an HDF5 file, but has no ArviZ 'posterior'.")
-                groups = [
-                    file[name] for name in ("posterior", "sample_stats") if name in file.groups
-                ]
-                _check_size(groups, os.fstat(source.fileno()).st_size)
-                return from_groups(*groups)
+                for dataset in *file["posterior"].values(), file.get("sample_stats/diverging"):
+                    _check_written(dataset)
+            with netcdf.File(source, "r") as file:
+                return from_groups(file["posterior"], file.groups.get("sample_stats"))
         except TableError:
             raise
         except (OSError, ValueError, TypeError, KeyError, RuntimeError, MemoryError) as error:

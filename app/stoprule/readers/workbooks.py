@@ -6,7 +6,7 @@ from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any
 
-from stoprule.readers import xlsx
+from stoprule.readers import workbook_xml
 from stoprule.readers.errors import TableError, flag, quote
 from stoprule.readers.extras import library, seekable
 from stoprule.readers.notes import Notes
@@ -23,11 +23,11 @@ def sheet_lines(chunks: Iterable[bytes], wanted: str | None, notes: Notes) -> It
     calamine = library("python_calamine", "xlsx", "a workbook such as .xlsx, or a zip archive")
     with seekable(chunks) as source:
         try:
-            with xlsx.prepared(source) as prepared:
+            with workbook_xml.prepared(source) as prepared:
                 source.seek(0)
                 book = calamine.CalamineWorkbook.from_filelike(prepared or source)
             sheet = _choose([book.get_sheet_by_name(name) for name in book.sheet_names], wanted)
-        except (calamine.CalamineError, *xlsx.DAMAGE):
+        except (calamine.CalamineError, *workbook_xml.DAMAGE):
             raise TableError(
                 "The input is an archive that cannot be read as a workbook (.xlsx, .xls or .ods)."
             ) from None
