@@ -6,6 +6,8 @@ import sys
 from pathlib import Path
 
 import stoprule
+import stoprule_client
+from stoprule_client import _shared
 
 LAYERS = [
     *("stats", "estimands", "streams", "guards", "rules", "control"),
@@ -34,11 +36,21 @@ def test_no_layer_imports_a_later_one():
     assert backward == []
 
 
+def test_the_sdk_is_reached_by_its_public_names_or_through_one_module():
+    used = {
+        name.removeprefix("stoprule_client.")
+        for path in Path(stoprule.__file__).parent.rglob("*.py")
+        for name in imports(path)
+        if name.startswith("stoprule_client.")
+    }
+    assert used - set(stoprule_client.__all__) == {f"_shared.{name}" for name in _shared.__all__}
+
+
 def test_the_controller_loads_no_server_and_no_slow_module():
     code = "import sys; from stoprule import Controller; Controller(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "numpy" in loaded
-    assert not {"fastapi", "sqlalchemy", "scipy.stats", "scipy.optimize"} & set(loaded)
+    assert not {"fastapi", "httpx", "sqlalchemy", "scipy.stats", "scipy.optimize"} & set(loaded)
 
 
 def test_the_public_names():

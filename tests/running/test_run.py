@@ -17,7 +17,9 @@ import pytest
 import stoprule
 from stoprule import Controller, InvalidSpec
 from stoprule.control.engine import Engine
+from stoprule.control.spec import Spec
 from stoprule.running.seeds import Seeds
+from tests.support.commands import status_of
 from tests.support.simulators import autoregressive, replication
 
 PRECISE = {"precision": {"relative": 0.01}, "seed": 1}
@@ -200,7 +202,38 @@ def test_progress_is_a_function_or_a_bar(capsys):
 def test_the_result_plots_its_history_and_can_be_pickled():
     status = pickle.loads(pickle.dumps(stoprule.run(replication, **PRECISE)))
     assert isinstance(status, stoprule.Status)
-    assert any(len(trace.x) > 100 and max(trace.x) == status.n for trace in status.plot().data)
+    controller = Controller(sampling="independent", precision={"relative": 0.01})
+    controller.update([*map(replication, Seeds(1).at(range(status.n)))])
+    checked = [check.n for check in controller.history()]
+    assert (len(checked) > 20, checked[-1]) == (True, status.n)
+    assert checked in [list(trace.x) for trace in status.plot().data]
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"estimand": {"type": "function", "expression": "b - a"}},
+        {"estimand": "mean_vector"},
+        {"weights": "a"},
+        {"controls": {"a": 10}},
+        {"targets": [{"estimand": {"type": "function", "expression": "b"}}]},
+    ],
+)
+def test_a_spec_may_name_the_columns_that_the_model_brings(spec):
+    def model(seed):
+        return {"a": replication(seed), "b": replication(seed + 1)}
+
+    assert stoprule.run(model, max_observations=30, seed=1, **spec).n == 30
+
+
+def test_the_spec_is_parsed_once(monkeypatch):
+    parse, parsed = Spec.model_validate, []
+    monkeypatch.setattr(Spec, "model_validate", lambda fields: parsed.append(1) or parse(fields))
+    stoprule.run(replication, max_observations=5)
+    stoprule.run(autoregressive, max_observations=5)
+    stoprule.sweep(lambda seed, point: seed, [1, 2], max_observations=5)
+    assert status_of("run", "--max-observations", 1, "--", "echo", 1)["n"] == 1
+    assert len(parsed) == 4
 
 
 def never(seed):
@@ -211,6 +244,9 @@ def never(seed):
     ("model", "options", "message"),
     [
         (never, {"precision": {"relativ": 0.1}}, "relativ"),
+        (never, {"targets": [{"column": "a", "precison": {}}]}, "precison"),
+        (never, {"targets": [{"column": "a"}], "columns": ["b"]}, "not one of the columns"),
+        (never, {"estimand": "ratio", "method": "chow_robbins"}, "chow_robbins"),
         (never, {"procesess": 2}, "procesess"),
         (never, {"processes": 0}, "processes"),
         (never, {"executor": 4}, "executor"),

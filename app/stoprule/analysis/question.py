@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from stoprule import limits
-from stoprule.control.spec import parse_spec
+from stoprule.control.spec import Spec, parse_spec
 from stoprule.errors import InvalidSpec
 from stoprule.readers.errors import flag
 from stoprule.readers.notes import Notes
@@ -91,8 +91,8 @@ class Question:
                 targets.append({"name": " ".join(parts), "column": column, "estimand": estimand})
         return names, targets
 
-    def read_options(self, reading: ReadOptions) -> ReadOptions:
-        """`reading`, with the columns to take. Raises InvalidSpec."""
+    def read_options(self, reading: ReadOptions, spec: Spec | None = None) -> ReadOptions:
+        """`reading`, with the columns to take. `spec` spares a parsing. Raises InvalidSpec."""
         reading = replace(reading, clock=self.fields.get("clock"))
         if self.estimands is not None:
             types = [estimand.get("type") for estimand in self.estimands.values()] or ["mean"]
@@ -105,7 +105,8 @@ class Question:
                 any_width=True,
                 extra=tuple(self.extra),
             )
-        spec = parse_spec(without_stop(self.spec_fields()) if self.per_run else self.spec_fields())
+        fields = self.spec_fields()
+        spec = spec or parse_spec(without_stop(fields) if self.per_run else fields)
         if spec.kind == "solving":
             raise InvalidSpec(
                 "A root or minimizer names the points to sample, so no table can feed it."

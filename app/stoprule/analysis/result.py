@@ -6,6 +6,7 @@ from pydantic import PrivateAttr
 
 from stoprule.analysis.question import Json
 from stoprule.control.status import Status
+from stoprule_client._shared import display
 
 
 class Analysis(Status):
@@ -23,9 +24,7 @@ class Analysis(Status):
 
     def plot(self) -> Any:
         """A Plotly figure of the estimates and their intervals, against the count up to a stop."""
-        from stoprule_client import _display  # late: its package loads httpx
-
-        return _display.plot(as_json(self) | {"spec": self._spec}, self._history)
+        return display.plot(as_json(self) | {"spec": self._spec}, self._history)
 
 
 def as_json(analysis: Analysis) -> Json:
@@ -35,9 +34,7 @@ def as_json(analysis: Analysis) -> Json:
 
 def as_page(analysis: Analysis, title: str, notes: list[str]) -> str:
     """An HTML page that stands alone."""
-    from stoprule_client import _display
-
     status = as_json(analysis) | {"spec": analysis._spec}
-    return _display.page(
+    return display.page(
         status, title, history=analysis._history, paths=analysis._paths, notes=notes
     )

@@ -16,7 +16,7 @@ from stoprule.readers.numbers import CellKind, kind
 from stoprule.readers.options import ReadOptions
 from stoprule.readers.sources import CHUNK
 from stoprule.readers.text import decode, plain_lines
-from stoprule_client._names import fold
+from stoprule_client._shared import fold
 
 _LABELLED = re.compile(r"(?<![\w ])([\w ]{1,40}+[=:] *+)[-+]?\.?\d")
 

@@ -17,7 +17,6 @@ from stoprule.cli.progress import Progress
 from stoprule.cli.spec_flags import SAMPLING_HELP, build_spec, spec_flags
 from stoprule.cli.table_flags import read_options, table_flags
 from stoprule.cli.watch import Exit, WithProgram
-from stoprule.control.spec import parse_spec
 from stoprule.control.status import Status
 from stoprule.errors import StopruleError
 from stoprule.readers.notes import Notes
@@ -123,8 +122,8 @@ def _mentions(given: Json, placeholder: str) -> bool:
 
 def _design(ctx: click.Context, given: Json, notes: Notes) -> tuple[CommandModel, Design]:
     fields, columns = build_spec(given, given["columns"] or _groups(given))
-    fields = {"sampling": "independent"} | fields | _selection(ctx, given, fields)
-    spec = parse_spec(fields)
+    draft = specs.Draft(fields | _selection(ctx, given, fields))
+    spec = draft.complete(None, is_stream=False)
     if bool(spec.alternatives) != _mentions(given, "{alternative}"):
         ctx.fail("--alternatives and {alternative} among COMMAND's arguments go together.")
     options = read_options(given, spec, columns)
@@ -137,7 +136,7 @@ def _design(ctx: click.Context, given: Json, notes: Notes) -> tuple[CommandModel
     elif given["seed"] is None:
         output.show([f"--seed {seed} repeats this run."], err=True)
     model = CommandModel(given["program"], None if given["timed"] else options, notes)
-    return model, Design(model, fields, seed, returns_iterator=False, reads_names=False)
+    return model, Design(model, draft, seed, reads_names=False)
 
 
 def _groups(given: Json) -> tuple[str, ...]:
@@ -169,21 +168,21 @@ def _selection(ctx: click.Context, given: Json, fields: Json) -> Json:
 def _run(model: CommandModel, design: Design, given: Json, progress: Progress) -> Status:
     with ExitStack() as stack:
         stack.enter_context(design.interrupts.caught())
-        client = None
+        server = None
         if given["server"]:
             client = stack.enter_context(stoprule_client.Client(given["server"], given["api_key"]))
+            server = Server(client, design.interrupts)
         threads = stack.enter_context(ThreadPoolExecutor(given["jobs"]))
         stack.enter_context(closing(model))
         stack.enter_context(progress)
 
         def show(number: int, status: Status) -> None:
-            if client and not status.received:
-                progress.say(f"Session {status.id}, at {client.url}/#/sessions/{status.id}")
+            if server and not status.received:
+                progress.say(server.link(status))
             elif progress.shown and status.received:
                 progress.status = status.model_dump(mode="json")
 
         workers = partial(OnExecutor, executor=threads, count=given["jobs"])
-        server = Server(client, design.interrupts) if client else None
         (status,) = Experiment(design).run(workers, server, show)
         return status
 
@@ -200,7 +199,7 @@ def _outcome(status: Status, design: Design, failure: StopruleError | None) -> t
     if status.state == "converged":
         return Exit.DONE, f"Converged after {count}."
     if status.state == "exhausted":
-        if specs.has_goal(parse_spec(design.fields)):
+        if design.draft.spec and specs.has_goal(design.draft.spec):
             return Exit.EXHAUSTED, f"Not converged: gave up after {count}."
         return Exit.DONE, f"Ran {count}."
     if number := design.interrupts.received:

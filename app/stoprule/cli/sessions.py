@@ -13,7 +13,8 @@ from stoprule.cli import output
 from stoprule.cli.flags import json_flag, server_flags, tag_flag
 from stoprule.cli.output import Json, failing
 from stoprule.readers.errors import printable
-from stoprule_client import Client, StopruleError, _display
+from stoprule_client import Client, StopruleError
+from stoprule_client._shared import display
 
 NAME_WIDTH = 32
 
@@ -128,7 +129,7 @@ def _show_status(status: Json, as_json: bool) -> None:
     ]
     lines = output.rows((label, text) for label, text in facts if text)
     if status.get("alternatives"):
-        lines += _display.text(status | {"message": "", "warnings": []}).splitlines()
+        lines += display.text(status | {"message": "", "warnings": []}).splitlines()
     else:
         lines += output.describe(status)
     output.show([*lines, *output.warnings(status)])

@@ -138,7 +138,7 @@ def spec_errors() -> Iterator[None]:
 def read_options(given: Json, spec: Spec, columns: tuple[str, ...]) -> ReadOptions:
     """How to read rows for this spec. Without --column, its own columns are sought by name."""
     with spec_errors():
-        return Question(spec.model_dump(), columns).read_options(reading(given))
+        return Question(spec.model_dump(), columns).read_options(reading(given), spec)
 
 
 def reading(given: Json) -> ReadOptions:

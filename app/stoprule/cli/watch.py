@@ -22,10 +22,11 @@ from stoprule.cli.output import Failure, Json, failing
 from stoprule.cli.spec_flags import SPEC_FLAGS, build_question, spec_flags
 from stoprule.cli.table_flags import reading, run_flags, spec_errors, table_flags
 from stoprule.cli.watch_input import OpenedSession, WatchInput
-from stoprule.cli.watched_session import LocalSession, RemoteSession, WatchedSession
 from stoprule.control.spec import Spec, parse_spec
 from stoprule.readers.errors import printable
 from stoprule.readers.notes import Notes
+from stoprule.running.destinations import Destination, LocalDestination, Server, ServerDestination
+from stoprule.running.failure import ServerFailed
 from stoprule.running.interrupts import Interrupts
 from stoprule_client import Client, StopruleError
 
@@ -101,6 +102,7 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
     interrupts = Interrupts()
     with ExitStack() as stack:
         stack.enter_context(interrupts.caught())
+        stack.enter_context(failing(ServerFailed))
         with spec_errors(), failing(StopruleError):
             client = None
             if given["server"]:
@@ -111,17 +113,16 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
             with suppress(KeyboardInterrupt):
                 run.read(opener.options)
         except Failure as error:
-            with suppress(Failure):
+            with suppress(ServerFailed):
                 run.opened.session.abandon()
             if run.failure:
                 raise CommandFailed(f"{error.message} {run.failure}") from error
             raise
         finally:
             output.show(run.notes.omissions(), err=True)
-        n_remaining = run.opened.session.status()["n_remaining"]
-        status = run.opened.session.finish()
+        run.opened.session.finish()
 
-    status["n_remaining"] = n_remaining
+    status = run.opened.session.report()
     found = notices(run.notes) + divergence_notices(run.notes.divergences)
     status["warnings"] = found + status["warnings"]
     code, headline = _outcome(status, run.opened.spec, run, interrupts.received)
@@ -129,7 +130,7 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
         output.show_json(status)
         output.show([headline] if code else [], err=True)
     else:
-        output.show([headline, output.reason(status), *output.forecast(n_remaining)])
+        output.show([headline, output.reason(status), *output.forecast(status["n_remaining"])])
         output.show(output.describe(status))
     output.show(output.warnings(status), err=as_json)
     ctx.exit(code)
@@ -163,14 +164,16 @@ class SessionOpener:
     """Opens or joins the session that the flags ask for."""
 
     def __init__(self, given: Json, client: Client | None, interrupts: Interrupts) -> None:
-        self._client, self._interrupts = client, interrupts
+        self._server = Server(client, interrupts) if client else None
+        self._interrupts = interrupts
         self._opened: OpenedSession | None = None
         self._fields: Json | None = None
         self._question: Question | None = None
-        if client and given["session"]:
-            joined = client.resume(given["session"], given["stream"] or _own_stream(given["file"]))
+        if self._server and given["session"]:
+            stream = given["stream"] or _own_stream(given["file"])
+            joined = self._server.client.resume(given["session"], stream)
             replayed = _is_file(given["file"])
-            session = RemoteSession(client, joined, interrupts, own=False, replayed=replayed)
+            session = ServerDestination(self._server, joined, own=False, replayed=replayed)
             question, spec = Question(joined.spec, given["columns"]), parse_spec(joined.spec)
             self._opened = OpenedSession(session, spec, spec)
         else:
@@ -181,7 +184,7 @@ class SessionOpener:
     def open(self, notes: Notes | None) -> OpenedSession:
         """The session. If the table's header changes the spec, a new one takes its place."""
         if self._question:
-            with spec_errors(), failing(StopruleError):
+            with spec_errors():
                 if (fields := self._question.spec_fields(notes)) != self._fields:
                     if self._opened:
                         self._opened.session.abandon()
@@ -191,14 +194,14 @@ class SessionOpener:
 
     def _new(self, fields: Json, per_run: bool) -> OpenedSession:
         row_spec, fields = split_spec(fields) if per_run else (parse_spec(fields), fields)
-        session: WatchedSession
-        if client := self._client:
-            opened = client.open(**fields)
-            output.show([f"Session {opened.id}, at {client.url}/#/sessions/{opened.id}"], err=True)
-            session = RemoteSession(client, opened, self._interrupts, own=True)
+        spec = parse_spec(fields) if per_run else row_spec
+        session: Destination
+        if self._server:
+            session = self._server.open(fields)
+            output.show([self._server.link(session.last)], err=True)
         else:
-            session = LocalSession(fields, self._interrupts)
-        return OpenedSession(session, parse_spec(fields), row_spec)
+            session = LocalDestination(spec, self._interrupts)
+        return OpenedSession(session, spec, row_spec)
 
 
 def _is_file(file: str | None) -> bool:

@@ -19,18 +19,18 @@ from stoprule.analysis.per_run import as_they_end
 from stoprule.cli.child import Child
 from stoprule.cli.output import Json, failing
 from stoprule.cli.progress import Progress
-from stoprule.cli.watched_session import WatchedSession
 from stoprule.control.spec import Spec
 from stoprule.readers.formats import read_rows
 from stoprule.readers.notes import Notes
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.sources import Pipe, file_chunks, follow
+from stoprule.running.destinations import Destination
 
 QUICK_RATE = 50_000  # rows a second at which a terminal begins to hold a command back
 
 
 class OpenedSession(NamedTuple):
-    session: WatchedSession
+    session: Destination
     spec: Spec
     row_spec: Spec
     """That which the table's rows fit: the session's, or with --per-run that of one run."""
@@ -49,7 +49,7 @@ class WatchInput:
         self._child: Child | None = None
         self._start = time.monotonic()
         self.notes = Notes(self._progress.say)
-        self.stopped = self.opened.session.status()["decision"] == "stop"
+        self.stopped = self.opened.session.last.decision == "stop"
 
     @property
     def failure(self) -> str | None:
@@ -90,7 +90,7 @@ class WatchInput:
         known: dict[str, int] = {}
         for run, rows in runs:
             if run not in known:
-                known[run] = self.opened.session.known(run)
+                known[run] = self.opened.session.known(run or None)
                 if known[run]:
                     of = f" of {run}" if run else ""
                     self._progress.say(
@@ -117,7 +117,8 @@ class WatchInput:
         return follow(path, given["idle"]), True
 
     def _send(self, run: str, values: NDArray[np.float64]) -> bool:
-        status = self._progress.status = self.opened.session.send(values, run)
+        self.opened.session.send(values, run or None)
+        status = self._progress.status = self.opened.session.report()
         self.stopped = status["decision"] == "stop"
         if self._child and not self._given["buffered"]:
             self._suggest_buffering(status["received"])

@@ -10,7 +10,7 @@ import stoprule_client
 from stoprule import limits
 from stoprule.errors import InvalidBatch
 from stoprule.stats.types import Array
-from stoprule_client._rows import RowBuffer
+from stoprule_client._shared import RowBuffer
 
 _BLOCK = 8192  # BLAS takes this many values on one thread
 

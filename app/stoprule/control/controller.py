@@ -11,7 +11,7 @@ from stoprule.control.spec import parse_reopen, parse_spec
 from stoprule.control.status import Check, Status
 from stoprule.errors import InvalidBatch
 from stoprule.stats.types import Array
-from stoprule_client._observing import ObservationBuffer
+from stoprule_client._shared import ObservationBuffer
 
 
 class Controller:

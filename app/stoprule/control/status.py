@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from stoprule.guards.findings import Notice
+from stoprule_client._shared import display
 
 Point = float | list[float]
 SessionState = Literal["running", "converged", "exhausted", "closed"]
@@ -91,10 +92,10 @@ class Report(BaseModel):
     warnings: list[Notice]
 
     def __str__(self) -> str:
-        return str(_display().text(self.model_dump()))
+        return display.text(self.model_dump())
 
     def _repr_html_(self) -> str:
-        return str(_display().html(self.model_dump()))
+        return display.html(self.model_dump())
 
 
 class TargetStatus(Report):
@@ -128,11 +129,11 @@ class Status(Report):
 
     def to_frame(self) -> Any:
         """A pandas data frame: a row for each target, coordinate or alternative."""
-        return _display().frame(self.model_dump())
+        return display.frame(self.model_dump())
 
     def plot(self) -> Any:
         """A Plotly figure of the estimates and their intervals."""
-        return _display().plot(self.model_dump())
+        return display.plot(self.model_dump())
 
 
 class Check(BaseModel):
@@ -167,9 +168,3 @@ class Path(BaseModel):
     n: list[int]
     mean: list[Point | None]
     n_warmup: int | None
-
-
-def _display() -> Any:
-    from stoprule_client import _display  # late: its package loads httpx
-
-    return _display

@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -25,7 +26,7 @@ from stoprule.running.results import Sweep
 from stoprule.running.seeds import random_seed
 from stoprule.running.tasks import Simulator
 from stoprule.running.workers import InProcess, OnExecutor, Workers
-from stoprule_client._rows import RowBuffer, is_array
+from stoprule_client._shared import RowBuffer, is_array
 
 if TYPE_CHECKING:
     from stoprule_client import Client
@@ -59,7 +60,7 @@ def run(
     'converged'
     """
     if callable(simulate):
-        design = Design(simulate, spec, _checked_seed(seed))
+        design = _design(simulate, spec, seed)
     elif executor is None and processes in (None, 1):
         design = _design_for_iterable(simulate, spec)
     else:
@@ -90,7 +91,7 @@ def sweep(
         raise InvalidSpec("points: give at least one.")
     tags = spec.get("tags")
     study = (tags.get("study") if isinstance(tags, Mapping) else None) or secrets.token_hex(6)
-    design = Design(simulate, spec, _checked_seed(seed), points, study)
+    design = replace(_design(simulate, spec, seed), points=points, study=study)
     as_sweep = partial(Sweep, points, study=study)
     return _conduct(design, processes, executor, server, progress, as_sweep)
 
@@ -104,8 +105,6 @@ def _conduct(
     as_result: Callable[[list[Status]], Result],
 ) -> Result:
     start_workers = _workers(processes, executor)
-    if inspect.isgeneratorfunction(design.simulate):
-        design.returns_iterator = True
     with ExitStack() as stack:
         stack.enter_context(design.interrupts.caught(("SIGINT",)))
         experiment = Experiment(design)
@@ -119,15 +118,22 @@ def _conduct(
             raise
 
 
+def _design(simulate: Callable[..., Any], spec: specs.Fields, seed: Any) -> Design:
+    is_stream = inspect.isgeneratorfunction(simulate)
+    draft = specs.Draft(spec, is_stream=is_stream)
+    return Design(simulate, draft, _checked_seed(seed), returns_iterator=is_stream)
+
+
 def _design_for_iterable(values: Any, spec: specs.Fields) -> Design:
     if not isinstance(values, Iterable) or isinstance(values, str | bytes):
         kind = type(values).__name__
         raise InvalidSpec(f"simulate: give a function of a seed or an iterable, not a {kind}.")
+    draft = specs.Draft(spec, is_stream=True)
     if is_array(values) or isinstance(values, Mapping):  # iterating a table would give its names
         if len(getattr(values, "shape", ())) != 1:
-            spec = specs.completed(spec, values, is_stream=True)
+            draft.complete(values, is_stream=True)
         try:
-            rows = RowBuffer.of(values, spec.get("columns") or ())
+            rows = RowBuffer.of(values, draft.fields.get("columns") or ())
         except stoprule_client.InvalidBatch as error:
             raise InvalidBatch(str(error)) from None
         table = np.frombuffer(rows.data)
@@ -137,7 +143,7 @@ def _design_for_iterable(values: Any, spec: specs.Fields) -> Design:
         observations: Iterator[Any] = iter(values)
         return observations
 
-    return Design(one_run, spec, 0, returns_iterator=True, takes_seed=False)
+    return Design(one_run, draft, 0, returns_iterator=True, takes_seed=False)
 
 
 def _checked_seed(seed: Any) -> int:

@@ -6,6 +6,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 import stoprule_client
+from stoprule.analysis.feeding import stream_name
 from stoprule.control.engine import Engine
 from stoprule.control.spec import Spec
 from stoprule.control.status import Status
@@ -14,6 +15,7 @@ from stoprule.guards.findings import Notice
 from stoprule.running.failure import ServerFailed
 from stoprule.running.interrupts import Interrupts
 from stoprule.stats.types import Array
+from stoprule_client._shared import body_of, hurrying
 
 if TYPE_CHECKING:
     from stoprule_client import Client, Session
@@ -35,6 +37,17 @@ class Destination(ABC):
 
     @abstractmethod
     def history(self, target: str) -> list[Json]: ...
+
+    def report(self) -> Json:
+        """The latest status as JSON, with the fields that only a server has."""
+        return self.last.model_dump(mode="json")
+
+    def known(self, stream: str | None) -> int:
+        """How many of a stream's first observations an earlier command has sent."""
+        return 0
+
+    def abandon(self) -> None:  # noqa: B027
+        """Leave no empty session behind."""
 
 
 class PartlyRefused(InvalidBatch):
@@ -85,7 +98,7 @@ class Server:
         if hurried and self._outage:
             raise self._outage
         try:
-            with self.client._hurried() if hurried else nullcontext():
+            with hurrying(self.client) if hurried else nullcontext():
                 yield
         except stoprule_client.InvalidSpec as error:
             raise InvalidSpec(str(error)) from error
@@ -94,14 +107,24 @@ class Server:
             self._outage = failure if isinstance(error, stoprule_client.Unavailable) else None
             raise failure from error
 
+    def link(self, status: Status) -> str:
+        return f"Session {status.id}, at {self.client.url}/#/sessions/{status.id}"
+
     def open(self, fields: Json) -> "ServerDestination":
         with self.asking():
             return ServerDestination(self, self.client.open(**fields))
 
 
 class ServerDestination(Destination):
-    def __init__(self, server: Server, session: "Session") -> None:
-        self._server, self._session = server, session
+    """Unless it is the caller's `own`, the session is left open.
+
+    `replayed` says that the input starts from its first row each time that it is opened.
+    """
+
+    def __init__(
+        self, server: Server, session: "Session", *, own: bool = True, replayed: bool = False
+    ) -> None:
+        self._server, self._session, self._own, self._replayed = server, session, own, replayed
         self._streams: dict[str | None, Session] = {None: session}
         self._note(session.last)
 
@@ -122,7 +145,7 @@ class ServerDestination(Destination):
                     if stream.pending:
                         stream.flush()
                 forecast = self._note(self._session.status()).n_remaining
-                if self.last.decision == "continue":
+                if self._own and self.last.decision == "continue":
                     self._note(self._session.close()).n_remaining = forecast
         except (ServerFailed, KeyboardInterrupt):
             if self.last.decision == "continue":
@@ -142,15 +165,29 @@ class ServerDestination(Destination):
             return [check.to_dict() for check in self._session.history(target)]
         return []
 
+    def report(self) -> Json:
+        return self._body | self.last.model_dump(mode="json", include={"n_remaining", "warnings"})
+
+    def known(self, stream: str | None) -> int:
+        with self._server.asking():
+            return self._stream(stream).offset if self._replayed else 0
+
+    def abandon(self) -> None:
+        if self._own and not self._pending and not self.finish().received:
+            with self._server.asking():
+                self._session.delete()
+
     @property
     def _pending(self) -> int:
         return sum(stream.pending for stream in self._streams.values())
 
     def _stream(self, name: str | None) -> "Session":
         if name not in self._streams:
-            self._streams[name] = self._server.client.resume(self._session.id, name)
+            whole = stream_name(self._session.stream or "", name or "")
+            self._streams[name] = self._server.client.resume(self._session.id, whole)
         return self._streams[name]
 
     def _note(self, reply: stoprule_client.Status) -> Status:
-        self.last = Status.model_validate(vars(reply)["_data"])
+        self._body = body_of(reply)
+        self.last = Status.model_validate(self._body)
         return self.last

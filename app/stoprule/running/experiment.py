@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any
 
 from stoprule import limits
-from stoprule.control.spec import parse_spec
+from stoprule.control.spec import Spec
 from stoprule.control.status import Status
 from stoprule.errors import InvalidSpec
 from stoprule.running import specs
@@ -34,13 +34,13 @@ class Design:
     """What is to be simulated."""
 
     simulate: Callable[..., Any]
-    fields: specs.Fields
+    draft: specs.Draft
     seed: int
     points: Sequence[Any] | None = None
     """Those of a sweep, with a session each."""
     study: str | None = None
-    returns_iterator: bool | None = None
-    """None until a first call has shown it."""
+    returns_iterator: bool = False
+    """Whether that is known before a first call has shown it."""
     reads_names: bool = True
     """Whether the first output may bring the names of the columns."""
     takes_seed: bool = True
@@ -49,18 +49,17 @@ class Design:
 
 
 class Experiment:
-    """Making one checks the spec. It is run once."""
+    """It is run once."""
 
     def __init__(self, design: Design) -> None:
         self._design = design
         self._server: Server | None = None
-        self._fields, self._alternatives = specs.split_alternatives(design.fields)
-        spec = specs.check_early(self._fields)
-        self._is_solving = spec is not None and spec.kind == "solving"
+        self._draft, self._alternatives = design.draft, design.draft.alternatives
+        self._is_solving = design.draft.spec is not None and design.draft.spec.kind == "solving"
         self._sessions = 1 if design.points is None else len(design.points)
         self._cases = list(product(*filter(None, [design.points, self._alternatives])))
         self._seeds = Seeds(design.seed)
-        self._is_stream = bool(design.returns_iterator)
+        self._is_stream = design.returns_iterator
         self._sources: list[list[Source]] = []  # by session
         self._feeders: list[Feeder] = []
 
@@ -105,10 +104,7 @@ class Experiment:
 
     def _simulate(self, scheduler: Scheduler) -> None:
         first_output = self._start_sources(scheduler)
-        fields = self._fields
-        if not self._is_solving:
-            fields = specs.completed(fields, first_output, is_stream=self._is_stream)
-        self._open(fields, scheduler)
+        self._open(self._draft.complete(first_output, is_stream=self._is_stream), scheduler)
         owners = {source: feeder for feeder in self._feeders for source in feeder.sources}
         answered, unfinished = list(owners), set(self._feeders)
         while True:
@@ -147,7 +143,7 @@ class Experiment:
     def _sources_of(self, session: int, scheduler: Scheduler) -> list[Source]:
         """Points and alternatives share their seeds. The streams of one session have one each."""
         if k := len(self._alternatives):
-            select = self._fields.get("select")
+            select = self._draft.fields.get("select")
             is_common = not isinstance(select, Mapping) or select.get("common_random_numbers", True)
             indices = [ALL_SEEDS if is_common else ALL_SEEDS[at::k] for at in range(k)]
             cases = list(enumerate(indices, session * k))
@@ -164,8 +160,8 @@ class Experiment:
             Turns(sources)
         return sources
 
-    def _open(self, fields: specs.Fields, scheduler: Scheduler) -> None:
-        design, spec = self._design, parse_spec(fields)
+    def _open(self, spec: Spec, scheduler: Scheduler) -> None:
+        design, fields = self._design, self._draft.fields
         if not (self._is_stream or specs.can_stop(spec)):
             raise InvalidSpec(
                 'Replications never run out: give a precision, such as {"relative": 0.01}, '
@@ -202,7 +198,7 @@ class Experiment:
         """A session that was never opened is empty."""
         statuses = [each.result(with_history=self._design.points is None) for each in self._feeders]
         if unopened := self._sessions - len(statuses):
-            statuses += [specs.empty_status(self._fields)] * unopened
+            statuses += [self._draft.empty_status()] * unopened
         return statuses
 
     def _explain(self, failed: SourceFailed, statuses: list[Status]) -> SimulationFailed:
@@ -213,7 +209,7 @@ class Experiment:
             subject += f" with seed {seed}"
         session, alternative = divmod(failed.case, len(self._alternatives) or 1)
         if self._alternatives:
-            subject += f" of the alternative {self._fields['alternatives'][alternative]}"
+            subject += f" of the alternative {self._draft.fields['alternatives'][alternative]}"
         if design.points is not None:
             subject += f" at the point {specs.label(design.points[session])}"
         if failed.points is not None:

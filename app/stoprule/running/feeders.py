@@ -16,7 +16,7 @@ from stoprule.running.outputs import OutputReader
 from stoprule.running.results import StatusWithHistory
 from stoprule.running.scheduler import Scheduler
 from stoprule.running.sources import Source
-from stoprule_client._batch_sizing import batch_count
+from stoprule_client._shared import batch_count
 
 LOOKAHEAD_PER_WORKER = 8  # replications, so that a slow one leaves no worker idle
 MIN_TURN, TURNS_PER_E_FOLD = 16, 16

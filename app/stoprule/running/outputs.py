@@ -11,8 +11,7 @@ from stoprule.errors import InvalidBatch
 from stoprule.rules.selection.base import SelectionRule
 from stoprule.running.tasks import Fault
 from stoprule.stats.types import Array
-from stoprule_client._names import names_of, select_columns
-from stoprule_client._rows import RowBuffer
+from stoprule_client._shared import RowBuffer, names_of, select_columns
 
 
 class OutputReader:

@@ -21,7 +21,7 @@ from stoprule.running.tasks import (
     reseed_global_generators,
 )
 from stoprule.running.workers import LOCAL_TASK_SECONDS
-from stoprule_client._processes import end_group, lead_a_group
+from stoprule_client._shared import end_group, lead_a_group
 
 POLL_SECONDS = 0.5
 GRACE_SECONDS = 1.0

@@ -6,7 +6,7 @@ from typing import Any, overload
 from pydantic import PrivateAttr
 
 from stoprule.control.status import Status
-from stoprule_client import _display
+from stoprule_client._shared import display
 
 Json = dict[str, Any]
 
@@ -25,7 +25,7 @@ class StatusWithHistory(Status):
 
     def plot(self) -> Any:
         """A Plotly figure of each estimate and its interval against the count."""
-        return _display.plot(self.model_dump(mode="json") | {"spec": self._spec}, self._history)
+        return display.plot(self.model_dump(mode="json") | {"spec": self._spec}, self._history)
 
 
 class Sweep(Sequence[Status]):
@@ -53,17 +53,17 @@ class Sweep(Sequence[Status]):
 
     def to_frame(self) -> Any:
         """A pandas data frame: a row for each point and target."""
-        return _display.sweep_frame(self._pairs())
+        return display.sweep_frame(self._pairs())
 
     def plot(self) -> Any:
         """A Plotly figure of the estimates and their intervals across the points."""
-        return _display.sweep_plot(self._pairs())
+        return display.sweep_plot(self._pairs())
 
     def __repr__(self) -> str:
-        return _display.sweep_text(self._pairs())
+        return display.sweep_text(self._pairs())
 
     def _repr_html_(self) -> str:
-        return _display.sweep_html(self._pairs())
+        return display.sweep_html(self._pairs())
 
     def _pairs(self) -> list[tuple[Any, Json]]:
         return [(p, s.model_dump(mode="json")) for p, s in zip(self.points, self, strict=True)]

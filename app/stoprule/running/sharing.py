@@ -6,7 +6,7 @@ from dataclasses import replace
 from stoprule.running.generators import GLOBALS, Name
 from stoprule.running.tasks import Task, TaskResult
 from stoprule.running.workers import Workers
-from stoprule_client._names import callers_level
+from stoprule_client._shared import callers_level
 
 MAX_STATES = 1024  # copies start alike, so they show in their first tasks
 

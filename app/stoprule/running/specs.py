@@ -3,43 +3,78 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from pydantic import ValidationError
+
 from stoprule import limits
 from stoprule.control.engine import Engine
 from stoprule.control.spec import Spec, parse_spec
 from stoprule.control.status import Status
 from stoprule.errors import InvalidSpec
-from stoprule_client._display.records import point_label
-from stoprule_client._names import names_of
+from stoprule_client._shared import names_of, point_label
 
 Fields = dict[str, Any]
 
 
-def check_early(fields: Fields) -> Spec | None:
-    """Refuse, before any simulating, a spec that no output of the model could mend."""
-    errors = []
-    for sampling in ("independent", "steady_state"):
-        try:
-            return parse_spec({"sampling": sampling} | fields)
-        except InvalidSpec as error:
-            errors.append(error)
-    if fields.get("columns") or not any("column" in str(error) for error in errors):
-        raise errors[0]
-    return None
+class Draft:
+    """Making one refuses, before any simulating, a spec that no output of the model could mend.
+
+    It is parsed again only if the model's output changes it.
+    """
+
+    def __init__(self, fields: Fields, *, is_stream: bool = False) -> None:
+        self.fields, self.alternatives = _split_alternatives(fields)
+        self.spec: Spec | None = None
+        """None while it waits for the names of the columns."""
+        self._parsed: Fields | None = None
+        errors = []
+        for guess in (is_stream, not is_stream):
+            try:
+                self._parse(self._with_sampling(guess))
+                return
+            except InvalidSpec as error:
+                errors.append(error)
+        if not _awaits_names(self.fields, errors[0]):
+            raise errors[0]
+
+    def complete(self, first_output: Any, *, is_stream: bool) -> Spec:
+        """Fill in `sampling`, and the names in the first output as `columns`."""
+        self.fields = self._with_sampling(is_stream)
+        if self.fields.get("columns") is None and (names := names_of(first_output)):
+            try:
+                self._parse(named := self.fields | {"columns": names})
+                self.fields = named
+            except InvalidSpec:
+                if isinstance(first_output, Mapping):  # others can be read in order
+                    raise
+        return self._parse(self.fields)
+
+    def empty_status(self) -> Status:
+        """That of a run which ended before its session was opened."""
+        return Engine(self.spec or parse_spec({})).close()
+
+    def _with_sampling(self, is_stream: bool) -> Fields:
+        return {"sampling": "steady_state" if is_stream else "independent"} | self.fields
+
+    def _parse(self, fields: Fields) -> Spec:
+        if self.spec is None or fields != self._parsed:
+            self.spec, self._parsed = parse_spec(fields), fields
+        return self.spec
 
 
-def completed(fields: Fields, first_output: Any, *, is_stream: bool) -> Fields:
-    """With `sampling`, and with the names in the first output as `columns`."""
-    fields = {"sampling": "steady_state" if is_stream else "independent"} | fields
-    if fields.get("columns") is None and (names := names_of(first_output)):
-        named = fields | {"columns": names}
-        if isinstance(first_output, Mapping) or _is_valid(named):  # others can be read in order
-            return named
-    return fields
+def _awaits_names(fields: Fields, error: InvalidSpec) -> bool:
+    """Whether each field is right by itself, and some name columns that the spec does not list."""
+    cause = error.__context__
+    if fields.get("columns") or not isinstance(cause, ValidationError) or cause.errors()[0]["loc"]:
+        return False
+    parts = [fields, fields.get("select"), *(fields.get("targets") or ())]
+    return any(_names_columns(part) for part in parts if isinstance(part, Mapping))
 
 
-def empty_status(fields: Fields) -> Status:
-    """That of a run which ended before its session was opened."""
-    return Engine(check_early(fields) or parse_spec({})).close()
+def _names_columns(part: Mapping[str, Any]) -> bool:
+    estimand = part.get("estimand")
+    kind = estimand.get("type") if isinstance(estimand, Mapping) else estimand
+    keys = ("column", "subject_to", "clock", "weights", "controls")
+    return kind in ("function", "mean_vector") or any(map(part.get, keys))
 
 
 def has_goal(spec: Spec) -> bool:
@@ -50,7 +85,7 @@ def can_stop(spec: Spec) -> bool:
     return spec.max_observations is not None or has_goal(spec)
 
 
-def split_alternatives(fields: Fields) -> tuple[Fields, list[Any]]:
+def _split_alternatives(fields: Fields) -> tuple[Fields, list[Any]]:
     """The fields with the alternatives as names, and what the model is to be given for each."""
     given = fields.get("alternatives")
     if isinstance(given, str) or not isinstance(given, Iterable):
@@ -63,11 +98,3 @@ def split_alternatives(fields: Fields) -> tuple[Fields, list[Any]]:
 def label(point: Any) -> str:
     """A point of a sweep, or an alternative, as text."""
     return point_label(point)[: limits.MAX_NAME_LENGTH]
-
-
-def _is_valid(fields: Fields) -> bool:
-    try:
-        parse_spec(fields)
-    except InvalidSpec:
-        return False
-    return True

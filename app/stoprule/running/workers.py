@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from stoprule.running.tasks import Fault, Simulator, Task, TaskResult, describe
-from stoprule_client._processes import usable_cores
+from stoprule_client._shared import usable_cores
 
 LOCAL_TASK_SECONDS = 0.05
 REMOTE_TASK_SECONDS = 0.25  # a Dask task costs about 10 ms
