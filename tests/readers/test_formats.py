@@ -153,10 +153,10 @@ def test_a_row_of_errors_is_not_an_empty_row(at):
 
 @pytest.mark.parametrize("decimal", [None, ","])
 def test_a_cell_that_is_a_number_is_not_read_as_text_is(decimal):
-    data = workbook(a=[["dose", "wait"], ["1,5", 1.234], [2.5, 2.345], ["3,5", 3]])
+    data = workbook(a=[["dose", "wait"], ["1,5", 1.234], [2.5, 2.345], ["1\u00a0003,5", 3]])
     assert read(data, "wait", decimal=decimal).values == [1.234, 2.345, 3]
     assert read(data, "dose", decimal=decimal, where=(("wait", "2.345"),)).values == [2.5]
-    assert read(data, "dose", decimal=decimal).values == [1.5, 2.5, 3.5]
+    assert read(data, "dose", decimal=decimal).values == [1.5, 2.5, 1003.5]
 
 
 def test_a_label_is_no_comment():

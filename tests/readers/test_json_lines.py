@@ -48,11 +48,12 @@ def test_a_table_below_a_line_with_brackets_is_still_a_table(top):
         ('{"x": 1}\n{"x": 2}\n', "no column 'wait'"),
         ('{"wait": [1, null, 3]}\n', "Row 2: .* is missing"),
         ('[{"wait": 1}, {"x": 2}]', "Row 2: .* is missing"),
-        ("[\n1.5,\n2.5,\n3.", "breaks off at line 4"),
-        ("[\n" + "1.5,\n" * 100_000 + "1 2]", "breaks off at line 100002"),
+        ("[\n1.5,\n2.5,\n3.", "cut short at line 4"),
+        ("[\n" + "1.5,\n" * 100_000 + "1 2]", "damaged or cut short at line 100002"),
+        ('{"wait": [\n1,\n2,\n]\n}\n', "The JSON is damaged"),
         ("[" * 100_000, "nested too deeply"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_refusal_names_its_cause(text, message):
     with pytest.raises(TableError, match=message):
@@ -86,6 +87,7 @@ def test_the_columns_choose_among_a_documents_arrays(document, columns, values, 
 
 def test_documents_that_follow_one_another_are_rows():
     assert read('# by jq\n{\n "x": 1\n}\n{\n "x": 2\n}\n').values == [1, 2]
+    assert read("```json\n[\n1,\n2\n]\n```\n").values == [1, 2]
 
 
 def test_several_arrays_are_listed():

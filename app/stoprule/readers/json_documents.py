@@ -40,7 +40,9 @@ def _load(texts: Iterable[str], skip_lines: int) -> Any:
         try:
             document, at = DECODER.raw_decode(text, at)
         except json.JSONDecodeError as error:
-            problem = f"The JSON breaks off at line {error.lineno}, column {error.colno}."
+            problem = (
+                f"The JSON is damaged or cut short at line {error.lineno}, column {error.colno}."
+            )
             raise TableError(problem) from None
         documents.append(document)
     return documents[0] if len(documents) == 1 else documents

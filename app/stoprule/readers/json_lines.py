@@ -46,12 +46,13 @@ def _judge(head: str, final: bool) -> Form | None:
     try:
         _, end = DECODER.raw_decode(head)
     except json.JSONDecodeError as error:
-        if not _CUT_TOKEN.fullmatch(head, error.pos):
+        damaged = error.lineno > 1 and head.rstrip().endswith(("}", "]"))
+        if not (damaged or _CUT_TOKEN.fullmatch(head, error.pos)):
             return "text"
         return "document" if final else None
     except RecursionError:
         return "document"
-    if not (rest := head[end:].lstrip()):
+    if not (rest := COMMENTS.sub("", head[end:], count=1)):
         return "document" if final else None
     if not rest.startswith(("{", "[")):
         return "text"

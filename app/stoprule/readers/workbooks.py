@@ -81,7 +81,7 @@ def _text(cell: object, *, alone: bool) -> str:
         cell = cell.total_seconds()
     if isinstance(cell, int | float):
         return unambiguous(repr(float(cell)).removesuffix(".0"))
-    text = " ".join(str(cell).split())
+    text = re.sub(r"[ \t\r\n]+", " ", str(cell)).strip()  # other spaces may group digits
     if _MEANS_MORE_IN_TEXT.search(text) and not (alone and _COMMENT.match(text)):
         return '"{}"'.format(text.replace('"', '""'))
     return text
