@@ -18,19 +18,19 @@ from tests.support.worked.basics import COARSE, FINE, Answer, checkpoints
 from tests.support.worked.uses import SEQUENTIAL, rows_of, skewed, spec_of, worked
 
 STOPS = {
-    ("auto", "mean", "independent"): ({"relative": 0.1}, None),
-    ("auto", "mean", "steady_state"): ({"relative": 0.12}, None),
-    ("auto", "mean", "regenerative"): ({"relative": 0.1}, None),
-    ("auto", "ratio", "independent"): ({"absolute": 0.2}, None),
-    ("auto", "ratio", "steady_state"): ({"absolute": 0.2}, None),
-    ("auto", "function", "independent"): ({"relative": 0.1}, None),
-    ("auto", "time_average", "steady_state"): ({"relative": 0.1}, None),
-    ("auto", "mean_vector", "independent"): ({"absolute": 0.2}, None),
-    ("auto", "mean_vector", "steady_state"): ({"absolute": 0.08}, None),
-    ("auto", "quantile", "independent"): ({"relative": 0.1}, None),
-    ("auto", "quantile", "steady_state"): ({"relative": 0.1}, None),
-    ("auto", "probability", "independent"): ({"absolute": 0.06}, None),
-    ("auto", "probability", "steady_state"): ({"relative": 0.15}, None),
+    ("auto", "mean", "independent"): ({"relative": 0.1}, 376),
+    ("auto", "mean", "steady_state"): ({"relative": 0.12}, 6400),
+    ("auto", "mean", "regenerative"): ({"relative": 0.1}, 360),
+    ("auto", "ratio", "independent"): ({"absolute": 0.2}, 238),
+    ("auto", "ratio", "steady_state"): ({"absolute": 0.2}, 6400),
+    ("auto", "function", "independent"): ({"relative": 0.1}, 352),
+    ("auto", "time_average", "steady_state"): ({"relative": 0.1}, 7424),
+    ("auto", "mean_vector", "independent"): ({"absolute": 0.2}, 130),
+    ("auto", "mean_vector", "steady_state"): ({"absolute": 0.08}, 5376),
+    ("auto", "quantile", "independent"): ({"relative": 0.1}, 187),
+    ("auto", "quantile", "steady_state"): ({"relative": 0.1}, 11264),
+    ("auto", "probability", "independent"): ({"absolute": 0.06}, 239),
+    ("auto", "probability", "steady_state"): ({"relative": 0.15}, 10240),
     ("batch_means", "mean", "steady_state"): ({"absolute": 0.15}, 4480),
     ("batch_quantiles", "quantile", "steady_state"): ({"relative": 0.11}, 5632),
     ("chow_robbins", "mean", "independent"): ({"relative": 0.09}, 360),
@@ -82,8 +82,7 @@ def test_the_stop_is_the_first_checkpoint_that_the_formula_allows(use):
     if use[0] != "auto":
         assert counts == grid(use, status.n)
         assert len(counts) > 5
-    assert status.n == first(counts, is_met)
-    assert use[0] == "auto" or status.n == expected
+    assert status.n == first(counts, is_met) == expected
 
     answer = worked(use, rows[: status.n])
     if use[0] in FIXED_BATCHES:
@@ -165,8 +164,10 @@ def test_pasupathy_and_yehs_least_risk(margin, expected):
     assert status.risk == exactly(900 * sigma(status.n) ** 2 / status.n + status.n / 1000)
 
 
-@pytest.mark.parametrize(("simultaneous", "confidence"), [(True, 1 - 0.1 / 3), (False, 0.9)])
-def test_targets_that_decide_the_stop_share_alpha(simultaneous, confidence):
+@pytest.mark.parametrize(
+    ("simultaneous", "confidence", "expected"), [(True, 1 - 0.1 / 3, 288), (False, 0.9, 172)]
+)
+def test_targets_that_decide_the_stop_share_alpha(simultaneous, confidence, expected):
     """The fourth is only monitored, so it takes no share."""
     rows, widths = skewed(0.0), {"a": 0.2, "b": 0.07, "c": 0.2}
     targets = [{"column": name, "precision": {"absolute": widths[name]}} for name in widths]
@@ -186,7 +187,7 @@ def test_targets_that_decide_the_stop_share_alpha(simultaneous, confidence):
         pairs = zip(answers(n), widths.values(), strict=True)
         return all(answer.may_stop and answer.half_width <= width for answer, width in pairs)
 
-    assert status.n == first([check.n for check in history if check.n > 9], is_met)
+    assert status.n == first([check.n for check in history if check.n > 9], is_met) == expected
     for target, answer in zip(status.targets[:3], answers(status.n), strict=True):
         assert_interval(target.interval, answer)
     monitored = auto.independent(rows[: status.n, 0], 0.9, stops=False)
