@@ -8,7 +8,8 @@ from benchmarks.coverage import BATTERY
 from benchmarks.study import generator, measure, measure_together, run_to_stop
 
 CASES = {case.name: case for case in BATTERY}
-RUNS = 60
+RUNS = 100
+FLOOR = 0.89  # 0.95, less three standard errors
 
 
 @pytest.mark.parametrize(
@@ -17,15 +18,17 @@ RUNS = 60
 def test_auto_covers_at_a_loose_precision(name):
     result = measure(CASES[name], RUNS)
     assert result.unconverged == 0
-    assert result.coverage >= 0.865  # 0.95, less three standard errors
+    assert result.coverage >= FLOOR
 
 
-def test_the_slice_would_notice_a_rule_that_ignores_correlation():
+@pytest.mark.parametrize(
+    "rule",
+    [{"method": "batch_means"}, {"method": "chow_robbins", "sampling": "independent"}],
+    ids=["has no guards", "ignores correlation"],
+)
+def test_the_slice_would_notice_a_rule_that(rule):
     case = CASES["M/M/1, ρ = 0.8; 50%"]
-    unguarded = replace(
-        case, spec=case.spec | {"method": "chow_robbins", "sampling": "independent"}
-    )
-    assert measure(unguarded, RUNS).coverage < 0.865
+    assert measure(replace(case, spec=case.spec | rule), RUNS).coverage < 0.865
 
 
 @pytest.mark.parametrize("process", ["normal(10, 2)", "exponential(1)"])
@@ -38,7 +41,7 @@ def test_cases_that_share_a_run_stop_where_they_would_alone(process):
 
 def test_normal_replications_are_not_wasted():
     result = measure(CASES["normal(10, 2); 10%"], RUNS)
-    assert result.coverage >= 0.865
+    assert result.coverage >= FLOOR
     assert result.mean_n <= 35
 
 

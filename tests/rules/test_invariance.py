@@ -6,7 +6,7 @@ says what rows hold needs one in `FIELDS`.
 
 import zlib
 from functools import cache
-from itertools import cycle
+from itertools import cycle, product
 
 import numpy as np
 import pytest
@@ -77,10 +77,10 @@ def same(values):
     return values
 
 
-def problem(use, change=same, count=6000):
+def problem(use, seed=0, change=same, count=6000):
     """A spec with no precision, and its rows."""
     method, estimand, sampling, *more = use
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     steady = sampling == "steady_state"
     a, b = (ar1(0.3 * steady, mean, 7.0 if steady else None)(rng)(count) for mean in (10, 8))
     fields, rows = ESTIMANDS["ratio" if sampling == "regenerative" else estimand](a, b, change)
@@ -100,9 +100,24 @@ def problem(use, change=same, count=6000):
     return {"estimand": estimand, "method": method, "sampling": sampling, **fields}, rows
 
 
-def batch_sizes(use, most):
-    """A few, which differ from one use to the next."""
-    return np.random.default_rng(zlib.crc32(str(use).encode())).integers(5, most, 5).tolist()
+def batch_sizes(use, seed, most):
+    """A few, which differ from one use and seed to the next."""
+    rng = np.random.default_rng(zlib.crc32(str(use).encode()) + seed)
+    return rng.integers(5, most, 5).tolist()
+
+
+def trials(uses, seeds=(0, 1)):
+    """Each use on these seeds, the odd ones at a relative precision.
+
+    Seed 1 is in the fast set once for each rule, and later seeds are slow.
+    """
+    cases = []
+    for use, seed in product(uses, seeds):
+        kind = "relative" if seed % 2 and use[1] != "circular_mean" else "absolute"
+        fast = seed == 0 or (seed == 1 and use in ONE_FOR_EACH_RULE)
+        name, marks = "-".join([*use, str(seed), kind]), () if fast else pytest.mark.slow
+        cases.append(pytest.param(use, seed, kind, id=name, marks=marks))
+    return pytest.mark.parametrize(("use", "seed", "kind"), cases)
 
 
 class Stored:
@@ -148,14 +163,15 @@ def outcome(status):
 
 
 @cache
-def reference(use):
-    """Precisions of both kinds that are met in mid-run, and the stop on rows sent in one batch."""
-    fields, rows = problem(use)
+def reference(use, seed, kind):
+    """A precision that is met in mid-run, and the stops on one batch and on batches of 64."""
+    fields, rows = problem(use, seed)
     pilot = in_memory(fields)
     pilot.defer()
     pilot.update(rows[: 1100 if use[2] == "steady_state" else 130 if use[3:] else 45])
     pilot = pilot.close()
-    precision = {"absolute": 0.97 * pilot.interval.half_width}  # not 1, or rounding decides
+    size = np.linalg.norm(pilot.estimate) if kind == "relative" else 1
+    precision = {kind: 0.97 * pilot.interval.half_width / size}  # not 1, or rounding decides
     status = stop(in_memory(fields | {"precision": precision}), rows, [64])
     assert status.state == "converged", status.message
     rows = rows[: status.n + 50]
@@ -168,54 +184,57 @@ def test_every_rule_is_reached():
     }
 
 
-@pytest.mark.parametrize("use", ONE_FOR_EACH_RULE + WITH_FIELDS, ids="-".join)
-def test_batches_of_1_and_64_stop_as_one_batch_does(use):
-    precision, expected, in_batches = reference(use)
-    fields, rows = problem(use)
+@trials(ONE_FOR_EACH_RULE + WITH_FIELDS)
+def test_batches_of_1_64_and_997_stop_as_one_batch_does(use, seed, kind):
+    precision, expected, in_batches = reference(use, seed, kind)
+    fields, rows = problem(use, seed)
+    assert outcome(in_batches) == outcome(expected)
     # Each early batch is evaluated for display, so only the first and the last are single.
-    batches = [1] * 6 + [max(1, expected.n - 30)] + [1] * 30
-    status = stop(in_memory(fields | {"precision": precision}), rows, batches)
-    assert outcome(status) == outcome(in_batches) == outcome(expected)
+    for batches in [1] * 6 + [max(1, expected.n - 30)] + [1] * 30, [997]:
+        status = stop(in_memory(fields | {"precision": precision}), rows, batches)
+        assert outcome(status) == outcome(expected)
 
 
-@pytest.mark.parametrize("use", SAMPLED + WITH_FIELDS, ids="-".join)
-def test_any_batches_with_a_restart_after_each_give_the_same_stop(use):
-    precision, expected, _ = reference(use)
-    fields, rows = problem(use)
-    batches = [3, 30, *batch_sizes(use, expected.n // 2 + 6)]
+@trials(SAMPLED + WITH_FIELDS, seeds=range(4))
+def test_any_batches_with_a_restart_after_each_give_the_same_stop(use, seed, kind):
+    precision, expected, _ = reference(use, seed, kind)
+    fields, rows = problem(use, seed)
+    batches = [3, 30, *batch_sizes(use, seed, expected.n // 2 + 6)]
     status = stop(Stored(fields | {"precision": precision}), rows, batches)
     assert outcome(status) == outcome(expected)
 
 
-def changed(use, change, unit=1):
+def changed(use, seed, kind, change, unit=1):
     """The stop on the same rows in other units."""
-    precision, expected, _ = reference(use)
-    fields, rows = problem(use, change)
-    precision = {"absolute": precision["absolute"] * unit}
+    precision, expected, _ = reference(use, seed, kind)
+    fields, rows = problem(use, seed, change)
+    precision = {kind: precision[kind] * (unit if kind == "absolute" else 1)}
     status = stop(in_memory(fields | {"precision": precision}), rows[: expected.n])
     assert outcome(status)[:3] == outcome(expected)[:3]
-    assert status.interval.half_width / unit == pytest.approx(expected.interval.half_width, 1e-3)
-    return np.array(status.estimate), expected.estimate
+    return np.array(status.estimate) / unit, status.interval.half_width / unit, expected
 
 
-@pytest.mark.parametrize("use", SAMPLED + WITH_FIELDS, ids="-".join)
+@trials(SAMPLED + WITH_FIELDS)
 @pytest.mark.parametrize("factor", [1e-250, 1e250])
-def test_a_stop_does_not_depend_on_the_units(use, factor):
+def test_a_stop_does_not_depend_on_the_units(use, seed, kind, factor):
     unit = 1 if use[1] == "probability" else factor
-    found, expected = changed(use, lambda values: values * factor, unit)
-    assert found / unit == pytest.approx(expected, rel=1e-9)
+    found, half_width, expected = changed(use, seed, kind, lambda values: values * factor, unit)
+    assert found == pytest.approx(expected.estimate, rel=1e-9)
+    assert half_width == pytest.approx(expected.interval.half_width, rel=1e-6)
 
 
-@pytest.mark.parametrize("use", SAMPLED + WITH_FIELDS, ids="-".join)
-def test_a_stop_does_not_depend_on_an_offset(use):
-    found, expected = changed(use, lambda values: values + 1e9)
-    assert found - (0 if use[1] == "probability" else 1e9) == pytest.approx(expected, abs=1e-4)
+@trials(SAMPLED + WITH_FIELDS, seeds=[0])
+def test_a_stop_does_not_depend_on_an_offset(use, seed, kind):
+    found, half_width, expected = changed(use, seed, kind, lambda values: values + 1e9)
+    offset = 0 if use[1] == "probability" else 1e9
+    assert found - offset == pytest.approx(expected.estimate, abs=1e-4)
+    assert half_width == pytest.approx(expected.interval.half_width, rel=1e-3)
 
 
-@pytest.mark.parametrize("use", [each for each in WITH_FIELDS if "clock" in each], ids="-".join)
-def test_a_stop_does_not_depend_on_the_clocks_units_or_origin(use):
-    precision, expected, _ = reference(use)
-    fields, rows = problem(use)
+@trials([use for use in WITH_FIELDS if "clock" in use])
+def test_a_stop_does_not_depend_on_the_clocks_units_or_origin(use, seed, kind):
+    precision, expected, _ = reference(use, seed, kind)
+    fields, rows = problem(use, seed)
     rows[:, 1] = 1e-100 * (rows[:, 1] + (0 if "time" in use else 1e6))
     fields |= {key: 1e-100 * fields[key] for key in ("time_scale", "period") if key in fields}
     fields |= {"warmup": {"time": 33.3e-100}} if "time" in use else {}
@@ -242,7 +261,7 @@ def observes_values(use):
     return use[1] == "minimizer" and use[0] in ("auto", "kiefer_wolfowitz")
 
 
-def solve(use, session, batches, change=same):
+def solve(use, session, batches, change=same, seed=0):
     """The points asked for and the stop, each iteration's noise being fixed beforehand."""
     method, estimand, _ = use
     values = observes_values(use)
@@ -252,7 +271,7 @@ def solve(use, session, batches, change=same):
     while status.decision == "continue":
         wanted = status.next
         asked.append(wanted.points)
-        rng = np.random.default_rng(wanted.iteration)
+        rng = np.random.default_rng([wanted.iteration, seed])
         gaps = np.ravel(wanted.points) - 3
         while status.next and status.next.iteration == wanted.iteration:
             noise = rng.standard_normal((next(batches), len(gaps)))
@@ -263,9 +282,10 @@ def solve(use, session, batches, change=same):
 
 
 @pytest.mark.parametrize("use", SOLVED, ids="-".join)
-def test_any_batches_with_a_restart_after_each_give_the_same_iterates(use):
-    points, expected = solve(use, in_memory, [997])
-    found, status = solve(use, Stored, batch_sizes(use, 200))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2, 3))])
+def test_any_batches_with_a_restart_after_each_give_the_same_iterates(use, seed):
+    points, expected = solve(use, in_memory, [997], seed=seed)
+    found, status = solve(use, Stored, batch_sizes(use, seed, 200), seed=seed)
     assert found.tolist() == points.tolist()
     assert status.interval == expected.interval
 

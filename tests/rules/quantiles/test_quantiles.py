@@ -215,7 +215,7 @@ def test_a_bad_spec_is_refused_with_its_cause(spec, complaint):
     ids=lambda case: case.name,
 )
 def test_a_slice_of_the_coverage_study(case):
-    result = measure(case, 25)
-    assert result.coverage >= 0.84
+    result = measure(case, 40)
+    assert result.coverage >= 0.85
     assert result.unconverged == 0
-    assert result.waste < 5
+    assert result.waste < 4
