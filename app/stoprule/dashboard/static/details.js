@@ -9,9 +9,6 @@ import { linkWith } from "./route.js";
 const MOST_ITERATES = 100;
 const DIAGNOSTICS = new Map([
   ["effective_n", "Effective sample size"],
-  ["r_hat", "R-hat"],
-  ["ess_bulk", "Bulk effective sample size"],
-  ["ess_tail", "Tail effective sample size"],
   ["pareto_k", "Pareto k of the weights"],
   ["variance_ratio", "Variance ratio of the controls"],
 ]);

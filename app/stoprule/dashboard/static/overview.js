@@ -38,23 +38,17 @@ export function decision(session) {
 }
 
 function targetTable({ session, targets, target: chosen }) {
-  const diagnostic = (label, name, text) => targets.some((each) => each.diagnostics[name] != null) &&
-    { label, class: "number", cell: ({ diagnostics }) => text(diagnostics[name]) };
-  const size = (value) => count(value && Math.round(value));
   const columns = [
     { label: "Target", class: "name", cell: ({ name, spec }) => [
       h("a", { class: "title", href: linkWith({ target: name, coordinate: null }), onclick: toTop }, userText(name)),
       h("span", { class: "note clipped" }, `${estimandText(spec.estimand)} · ${spec.method}`),
     ] },
     { label: "Estimate", class: "estimate", cell: estimateText },
-    diagnostic("R-hat", "r_hat", (value) => value?.toFixed(3) ?? UNKNOWN),
-    diagnostic("Bulk ESS", "ess_bulk", size),
-    diagnostic("Tail ESS", "ess_tail", size),
     { label: "Precision", class: "time", cell: ({ spec }) => precisionText(spec.precision) ?? UNKNOWN },
     { label: "Progress", class: "progress", cell: (target) => progressBar(targetProgress(session, target)) },
     { label: "Status", class: "prose", cell: ({ name, message }) =>
       [name === session.blocker && [badge("exhausted", "holds the stop back"), " "], message] },
-  ].filter(Boolean);
+  ];
   return h("section", { class: "card folding", "data-key": "targets" },
     table("Targets", columns, targets, { key: ({ name }) => name, chosen: (row) => row === chosen }));
 }
