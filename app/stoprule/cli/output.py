@@ -155,19 +155,22 @@ def warnings(status: Json) -> list[str]:
 
 
 def reason(status: Json) -> str:
-    """The status's message, less the words that only repeat its state.
+    """The status's message, or of a closed one with one target, that target's.
 
     If the half-width meets the target and yet there is no stop, it says so, and why.
     """
-    message = str(status["message"]).removeprefix("The session was closed. ")
-    message = message.removeprefix("The input ended. ")
-    targets = [target for target in status["targets"] if target["target_half_width"] is not None]
-    if status["state"] != "closed" or not targets or not all(map(_is_narrow, targets)):
+    targets = status["targets"]
+    leading = next((t for t in targets if t["name"] == status["blocker"]), targets[0])
+    is_alone = status["reason"] == "closed" and len(targets) == 1
+    message: str = (leading if is_alone else status)["message"]
+    bounded = [target for target in targets if target["target_half_width"] is not None]
+    if status["state"] != "closed" or not bounded or not all(map(_is_narrow, bounded)):
         return message
-    if all(target["reason"] == "precision_met" for target in targets) and not status["blocker"]:
+    if all(target["reason"] == "precision_met" for target in bounded) and not status["blocker"]:
         return f"{message} That is met only since the last checkpoint, and a stop comes at one."
-    if message.rpartition(". ")[2].startswith("Half-width is"):
-        return f"{message} The method holds a margin beyond its half-width against the target."
+    if leading["reason"] == "precision_not_met":
+        also = "the method's margin beyond the half-width, and any effective sample size asked for"
+        return f"{message} A stop must also meet {also}."
     return f"The half-width meets the target, but that is not enough. {message}"
 
 

@@ -35,5 +35,7 @@ def _place(detail: ErrorDetails) -> str:
 def _complaint(detail: ErrorDetails) -> str:
     if detail["type"] == "extra_forbidden":
         return "unknown field; remove it or check its spelling"
-    message = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if detail["type"] == "value_error":
+        return str(detail["ctx"]["error"])
+    message = detail["msg"].removeprefix("Input ")  # pydantic's subject; here the field is
     return message[:1].lower() + message[1:]
