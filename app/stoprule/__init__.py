@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from stoprule.running.calls import run, sweep
     from stoprule.running.failure import SimulationFailed
 
+__version__ = "0.1.0"
 __all__ = [
     "Conflict",
     "Controller",

@@ -36,7 +36,10 @@ class Conflict(StopruleError):
 
 
 class OffsetConflict(Conflict):
-    """The batch neither starts at its stream's end nor repeats a recent batch."""
+    """The batch neither starts at its stream's end nor repeats a recent batch.
+
+    `expected_offset` is where the stream ends.
+    """
 
     def __init__(self, message: str, expected_offset: int) -> None:
         super().__init__(message)

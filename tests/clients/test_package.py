@@ -1,11 +1,14 @@
 import ast
 import inspect
+import json
 import pickle
+import re
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import stoprule
@@ -58,7 +61,7 @@ def test_it_has_the_servers_version():
         return tomllib.loads((folder / "pyproject.toml").read_text("utf-8"))["project"]["version"]
 
     root = Path(__file__).parents[2]
-    assert version(root / "clients" / "python") == version(root)
+    assert version(root / "clients" / "python") == version(root) == stoprule.__version__
 
 
 @pytest.mark.parametrize(
@@ -105,6 +108,49 @@ def test_a_status_takes_fields_added_later():
     assert status.targets[0].summary.max == 4
     assert status.to_dict() == body
     assert pickle.loads(pickle.dumps(status)) == status
+
+
+def test_a_local_status_gives_the_same_dict_as_the_servers(client):
+    spec, values = {"sampling": "independent", "precision": {"absolute": 0.1}}, [1.0, 2.0, 4.0]
+    session, controller = client.open(**spec), Controller(**spec)
+    remote, local = session.send(values), controller.update(values)
+    assert local.to_dict() == remote.to_dict() | {"id": None}
+    assert local.targets[0].to_dict() == remote.targets[0].to_dict()
+    assert local.interval.to_dict() == remote.interval.to_dict()
+    assert controller.history()[-1].to_dict() == session.history()[-1].to_dict()
+
+
+def test_every_result_is_a_dict_that_the_client_reads():
+    results = [
+        stoprule.run(lambda seed: 2.0, max_observations=3),
+        stoprule.sweep(lambda seed, point: point, [2.0], max_observations=3)[0],
+        stoprule.analyze([1.0, 2.0, 3.0], sampling="independent", precision={"relative": 0.1}),
+    ]
+    for result in results:
+        assert json.loads(json.dumps(result.to_dict())) == result.to_dict()
+        read = Status(result.to_dict())
+        assert (read.estimate, str(read)) == (2, str(result))
+
+
+@pytest.mark.parametrize("precision", [0.1, 1, "5%"])
+def test_a_bare_precision_is_shown_an_example(precision, client):
+    example = re.escape('say which kind, as {"relative": 0.1}')
+    for open_ in (Controller, client.open):
+        with pytest.raises(ValueError, match=f"^precision: {example}"):
+            open_(precision=precision)
+        with pytest.raises(ValueError, match=rf"^targets\[0\].precision: {example}"):
+            open_(targets=[{"precision": precision}])
+        with pytest.raises(ValueError, match=f"^precision: {example}"):
+            open_().reopen(precision=precision)
+        with pytest.raises(ValueError, match=f"^targets.mean: {example}"):
+            open_().reopen(targets={"mean": precision})
+    with pytest.raises(ValueError, match=example):
+        stoprule.run(float, precision=precision)
+    for data in ([1.0, 2.0], np.ones((4, 100, 2))):
+        with pytest.raises(ValueError, match=example):
+            stoprule.analyze(data, precision=precision)
+    with pytest.raises(ValueError, match=example):
+        stoprule.analyze({"a": [1, 2], "b": [3, 4]}, columns=["a", "b"], precision=precision)
 
 
 def test_a_printed_status_tells_the_ends_of_its_interval_apart():

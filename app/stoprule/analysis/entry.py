@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Unpack
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
@@ -17,6 +17,7 @@ from stoprule.errors import InvalidBatch, InvalidSpec
 from stoprule.estimands.expression_parser import parse
 from stoprule.readers.errors import TableError, in_python
 from stoprule.readers.options import ReadOptions
+from stoprule_client._shared import CommonFields
 
 
 class _Reading(BaseModel):
@@ -42,8 +43,25 @@ class _Reading(BaseModel):
         return [value] if isinstance(value, str | re.Pattern) else [] if value is None else value
 
 
+class AnalyzeFields(CommonFields, total=False):
+    where: Mapping[str, object]
+    match: str | re.Pattern[str] | Sequence[str | re.Pattern[str]] | None
+    delimiter: str | None
+    decimal: Literal[".", ","] | None
+    encoding: str | None
+    table: int | Literal["all"] | None
+    sheet: str | None
+    skip_lines: int
+    skip_missing: bool
+    skip_text: bool
+
+
 def analyze(
-    data: Any, *, by: str | Sequence[str] | None = None, per_run: bool = False, **spec: Any
+    data: Any,
+    *,
+    by: str | Sequence[str] | None = None,
+    per_run: bool = False,
+    **spec: Unpack[AnalyzeFields],
 ) -> Analysis:
     """Estimate from a finished run, and given a precision, say where the rule would have stopped.
 
@@ -53,10 +71,12 @@ def analyze(
     one independent observation. The other arguments are the fields of a spec, and the command's
     options for reading a table, such as `where={"site": "north"}` and `skip_missing=True`.
 
+    Raises `InvalidSpec`, `InvalidBatch` for data that cannot be read, or a file's `OSError`.
+
     >>> analyze({"wait": [1.0, 2.0, 3.0]}, sampling="independent").estimate
     2.0
     """
-    reading = _read_options(spec | {"by": by})
+    reading = _read_options(dict(spec, by=by))
     fields = {k: v for k, v in spec.items() if k not in _Reading.model_fields and v is not None}
     files: Any = [data] if isinstance(data, str | os.PathLike) else data
     on_disk = isinstance(files, list | tuple) and files and all(map(_is_path, files))

@@ -2,13 +2,12 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi_offline import FastAPIOffline
 
-from stoprule import dashboard
+from stoprule import __version__, dashboard
 from stoprule.api import openapi, problems
 from stoprule.api.routes import post_batch, reading, service, writing
 from stoprule.api.settings import Settings
@@ -32,7 +31,7 @@ def create_app(settings: Settings) -> FastAPI:
 
     app = FastAPIOffline(
         title="Stoprule",
-        version=version("stoprule"),
+        version=__version__,
         description=_DESCRIPTION,
         docs_url=None,
         redoc_url=None,

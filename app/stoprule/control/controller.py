@@ -1,7 +1,7 @@
 """The stopping rules with no server."""
 
 from time import monotonic
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -11,17 +11,19 @@ from stoprule.control.spec import parse_reopen, parse_spec
 from stoprule.control.status import Check, Status
 from stoprule.errors import InvalidBatch
 from stoprule.stats.types import Array
-from stoprule_client._shared import ObservationBuffer
+from stoprule_client._shared import ObservationBuffer, ReopenFields, SpecFields
 
 
 class Controller:
     """A session in this process. It takes the fields of a spec, and decides as a server would.
 
+    Raises `InvalidSpec`.
+
     >>> Controller(sampling="independent").update([1.0, 2.0, 3.0]).estimate
     2.0
     """
 
-    def __init__(self, **spec: Any) -> None:
+    def __init__(self, **spec: Unpack[SpecFields]) -> None:
         self._engine = Engine(parse_spec(spec))
         self._observed = ObservationBuffer(
             self._engine.spec.columns or (), any(self._engine.spec.unbounded)
@@ -35,6 +37,7 @@ class Controller:
 
     @property
     def status(self) -> Status:
+        """The status, with all that has been observed."""
         self._flush()
         return self._engine.status()
 
@@ -47,14 +50,17 @@ class Controller:
         iteration: int | None = None,
         alternative: str | None = None,
     ) -> Status:
-        """Add a batch: all that a session's `send` takes. One that is refused changes nothing."""
+        """Add a batch: all that a session's `send` takes. One that is refused changes nothing.
+
+        Raises `InvalidBatch`, `OffsetConflict` or `StaleIteration`.
+        """
         self._flush()
         return self._note(self._engine.update(values, stream, offset, iteration, alternative))
 
     def observe(self, value: Any) -> bool:
         """Add one observation, which is counted with others. True once the session has stopped.
 
-        Any other call counts what is held back first.
+        Any other call counts what is held back first. Raises `InvalidBatch`.
         """
         try:
             return self._observed.add(value) and self._count_observed()
@@ -66,8 +72,11 @@ class Controller:
         self._flush()
         return self._note(self._engine.close())
 
-    def reopen(self, **changes: Any) -> Status:
-        """Go on with a new `precision`, `max_observations`, `targets` or `select`."""
+    def reopen(self, **changes: Unpack[ReopenFields]) -> Status:
+        """Go on with a new `precision`, `max_observations`, `targets` or `select`.
+
+        Raises `InvalidSpec`.
+        """
         self._flush()
         return self._note(self._engine.reopen(parse_reopen(changes)))
 

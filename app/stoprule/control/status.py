@@ -11,7 +11,13 @@ Point = float | list[float]
 SessionState = Literal["running", "converged", "exhausted", "closed"]
 
 
-class Interval(BaseModel):
+class _JsonModel(BaseModel):
+    def to_dict(self) -> dict[str, Any]:
+        """Plain dicts, lists and numbers: the JSON that a server would send."""
+        return self.model_dump(mode="json")
+
+
+class Interval(_JsonModel):
     """A confidence interval; for a vector, one pair of ends for each coordinate."""
 
     lower: Point
@@ -20,7 +26,7 @@ class Interval(BaseModel):
     confidence: float
 
 
-class Region(BaseModel):
+class Region(_JsonModel):
     """The set of x with (x - center)' shape^-1 (x - center) <= radius^2."""
 
     center: list[float]
@@ -28,7 +34,7 @@ class Region(BaseModel):
     radius: float
 
 
-class Summary(BaseModel):
+class Summary(_JsonModel):
     """All accepted observations, warm-up included; one entry a column if the target reads rows."""
 
     mean: Point | None = None
@@ -37,7 +43,7 @@ class Summary(BaseModel):
     max: Point | None = None
 
 
-class Next(BaseModel):
+class Next(_JsonModel):
     """Where to sample next. Each row of the batch holds the values at `points`, in order."""
 
     iteration: int
@@ -45,7 +51,7 @@ class Next(BaseModel):
     replications: int = Field(description="A forecast of the rows that this iteration still needs.")
 
 
-class AlternativeStatus(BaseModel):
+class AlternativeStatus(_JsonModel):
     """One alternative. Its estimate and interval are those of the last round that ended."""
 
     name: str
@@ -55,7 +61,7 @@ class AlternativeStatus(BaseModel):
     state: Literal["contending", "eliminated", "infeasible", "selected"]
 
 
-class SimulationRequest(BaseModel):
+class SimulationRequest(_JsonModel):
     """Observations to simulate: `count` of this alternative, numbered from `offset`."""
 
     alternative: str
@@ -63,7 +69,7 @@ class SimulationRequest(BaseModel):
     count: int
 
 
-class Report(BaseModel):
+class Report(_JsonModel):
     """The fields that a session and each of its targets have in common."""
 
     decision: Literal["continue", "stop"]
@@ -128,7 +134,7 @@ class Status(Report):
     )
 
     def to_frame(self) -> Any:
-        """A pandas data frame: a row for each target, coordinate or alternative."""
+        """A data frame with a row for each target, coordinate or alternative. It needs pandas."""
         return display.frame(self.model_dump())
 
     def plot(self) -> Any:
@@ -136,7 +142,7 @@ class Status(Report):
         return display.plot(self.model_dump())
 
 
-class Check(BaseModel):
+class Check(_JsonModel):
     """One target's interval at a past checkpoint."""
 
     n: int
@@ -149,7 +155,7 @@ class Check(BaseModel):
     reason: str
 
 
-class StreamStatus(BaseModel):
+class StreamStatus(_JsonModel):
     """One stream, as one target sees it now."""
 
     name: str

@@ -26,6 +26,13 @@ class Precision(SpecModel):
     indifference: Positive | None = None
     """Within this distance of the threshold, either answer will do."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_bare_number(cls, given: object) -> object:
+        if isinstance(given, str) or hasattr(given, "__float__"):
+            raise ValueError('say which kind, as {"relative": 0.1} for 10% or {"absolute": 0.1}')
+        return given
+
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if (self.error_weight is None) != (self.observation_cost is None):

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 import numpy as np
 
@@ -26,13 +26,18 @@ from stoprule.running.results import Sweep
 from stoprule.running.seeds import random_seed
 from stoprule.running.tasks import Simulator
 from stoprule.running.workers import InProcess, OnExecutor, Workers
-from stoprule_client._shared import RowBuffer, is_array
+from stoprule_client._shared import CommonFields, Object, RowBuffer, Select, is_array
 
 if TYPE_CHECKING:
     from stoprule_client import Client
 
 ProgressOption = bool | Callable[[Status], object] | None
 Result = TypeVar("Result")
+
+
+class RunFields(CommonFields, total=False):
+    alternatives: Iterable[object] | None  # the model is given each as it is
+    select: Select | Object | None
 
 
 def run(
@@ -43,7 +48,7 @@ def run(
     seed: int | None = None,
     server: "str | Client | None" = None,
     progress: ProgressOption = None,
-    **spec: Any,
+    **spec: Unpack[RunFields],
 ) -> Status:
     """Simulate until the spec is met, and return the status. Ctrl-C returns the status so far.
 
@@ -51,18 +56,20 @@ def run(
     a root or minimizer it is `simulate(seed, x)`, and with `alternatives` it is
     `simulate(seed, alternative)`. An iterable of observations will also do.
 
-    `processes` (1 by default) or an `executor` shares the work. `server` is a URL or a client.
-    `progress` is a function of the status, or whether to draw a bar: by default on a terminal and
-    in a notebook. A call of the model that fails raises `SimulationFailed`. That, and the error
-    of a server that fails before the stop, has the `status` so far.
+    `processes`, 1 by default, or an `executor` shares the work. `seed` repeats a run. `server` is a
+    URL or a client. `progress` is a function that is given the status after each batch, or whether
+    to draw a bar: by default on a terminal and in a notebook.
+
+    Raises `InvalidSpec`; `SimulationFailed`; or, if a server fails before the stop, a
+    `StopruleError` that has the last `status`.
 
     >>> run(lambda seed: seed % 2, precision={"absolute": 0.05}, seed=1).state
     'converged'
     """
     if callable(simulate):
-        design = _design(simulate, spec, seed)
+        design = _design(simulate, dict(spec), seed)
     elif executor is None and processes in (None, 1):
-        design = _design_for_iterable(simulate, spec)
+        design = _design_for_iterable(simulate, dict(spec))
     else:
         raise InvalidSpec("An iterable is one run, on one process. Give a function of a seed.")
     return _conduct(design, processes, executor, server, progress, lambda statuses: statuses[0])
@@ -77,11 +84,15 @@ def sweep(
     seed: int | None = None,
     server: "str | Client | None" = None,
     progress: ProgressOption = None,
-    **spec: Any,
+    **spec: Unpack[RunFields],
 ) -> Sweep:
     """`run` at each point, with `simulate(seed, point)`: a status each, in the points' order.
 
     The points share the workers and the seeds, and each has its own stop.
+
+    >>> results = sweep(lambda seed, top: seed % top, [2, 9], precision={"relative": 0.2}, seed=1)
+    >>> [status.state for status in results]
+    ['converged', 'converged']
     """
     if not callable(simulate):
         raise InvalidSpec("simulate: a sweep needs a function of a seed and a point.")
@@ -91,7 +102,7 @@ def sweep(
         raise InvalidSpec("points: give at least one.")
     tags = spec.get("tags")
     study = (tags.get("study") if isinstance(tags, Mapping) else None) or secrets.token_hex(6)
-    design = replace(_design(simulate, spec, seed), points=points, study=study)
+    design = replace(_design(simulate, dict(spec), seed), points=points, study=study)
     as_sweep = partial(Sweep, points, study=study)
     return _conduct(design, processes, executor, server, progress, as_sweep)
 

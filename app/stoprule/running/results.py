@@ -29,13 +29,12 @@ class StatusWithHistory(Status):
 
 
 class Sweep(Sequence[Status]):
-    """The statuses of a sweep, in the order of its `points`."""
+    """The statuses of a sweep, in the order of its `points`. `study` is their tag on a server."""
 
     def __init__(self, points: Sequence[Any], statuses: Sequence[Status], study: str) -> None:
         self._statuses = list(statuses)
         self.points = list(points)
         self.study = study
-        """The value of the tag `study` that its sessions have on a server."""
 
     def __len__(self) -> int:
         return len(self._statuses)

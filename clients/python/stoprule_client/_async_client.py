@@ -1,18 +1,30 @@
-"""FirstValues, finding and resuming sessions."""
+"""Opening, finding and resuming sessions."""
 
 import uuid
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Self, Unpack
 
 from stoprule_client._async_session import AsyncSession
 from stoprule_client._connection import AsyncConnection, Connection, session_path
+from stoprule_client._fields import SpecFields
 from stoprule_client._models import Status
 
 PAGE_SIZE = 500
 
 
 class AsyncClient:
-    """`Client` for asyncio: the same arguments and methods, awaited."""
+    """`Client` for asyncio: the same arguments and methods, awaited.
+
+    Close it with `async with` or `aclose()`.
+
+    >>> import asyncio
+    >>> async def mean(values):
+    ...     async with AsyncClient() as client:
+    ...         session = await client.open(sampling="independent")
+    ...         return (await session.send(values)).estimate
+    >>> asyncio.run(mean([1.0, 2.0, 3.0]))
+    2.0
+    """
 
     _connection_type: type[Connection] = AsyncConnection
 
@@ -26,9 +38,9 @@ class AsyncClient:
     def url(self) -> str:
         return self._connection.url
 
-    async def open(self, **spec: Any) -> AsyncSession:
+    async def open(self, **spec: Unpack[SpecFields]) -> AsyncSession:
         once = {"Idempotency-Key": uuid.uuid4().hex}
-        reply = await self._connection.post("/v1/sessions", spec, **once)
+        reply = await self._connection.post("/v1/sessions", dict(spec), **once)
         return AsyncSession(self._connection, self._observing, Status(reply.json()))
 
     async def resume(self, id: str, stream: str | None = None) -> AsyncSession:

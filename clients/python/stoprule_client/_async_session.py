@@ -38,6 +38,7 @@ class SessionView:
 
     @property
     def id(self) -> str:
+        """The session's id, by which `Client.resume` finds it."""
         return self.last.id
 
     @property
@@ -52,11 +53,12 @@ class SessionView:
 
     @property
     def stream(self) -> str | None:
+        """The name of the stream that this feeds; None for the default one."""
         return self._state.outbox.stream
 
     @property
     def offset(self) -> int:
-        """How many of this stream's observations the server has confirmed."""
+        """How many of this stream's observations the server has confirmed. It may be set."""
         return self._state.outbox.offset
 
     @offset.setter
@@ -74,7 +76,10 @@ class SessionView:
 
 
 class AsyncSession(SessionView):
-    """Made by `AsyncClient.open` and `AsyncClient.resume`. `Session` documents the methods."""
+    """`Session` for asyncio, made by an `AsyncClient`: the same methods but `run_parallel`.
+
+    `run` also takes an async iterable, and `solve` a coroutine function.
+    """
 
     def __init__(
         self,

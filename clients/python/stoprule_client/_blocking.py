@@ -3,7 +3,7 @@
 from collections.abc import Callable, Coroutine, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, Unpack
 
 from stoprule_client._async_client import AsyncClient
 from stoprule_client._async_session import (
@@ -13,6 +13,7 @@ from stoprule_client._async_session import (
     SessionView,
 )
 from stoprule_client._connection import BlockingConnection
+from stoprule_client._fields import SpecFields
 from stoprule_client._models import Check, Status, StreamStatus
 from stoprule_client._outbox import Outbox
 from stoprule_client._parallel import Undelivered, run_workers
@@ -52,6 +53,11 @@ class Session(SessionView):
 
         After a failure, sending the same values again is a retry and counts them once.
         In a selection, name the `alternative`; and the `offset`, unless the batch follows the last.
+
+        Raises `InvalidBatch`, `OffsetConflict` or `StaleIteration`.
+
+        >>> client.open(sampling="independent").send([1.0, 2.0, 3.0]).estimate
+        2.0
         """
         return _run_blocking(
             self._session.send(values, iteration=iteration, alternative=alternative, offset=offset)
@@ -61,6 +67,14 @@ class Session(SessionView):
         """Add one observation, which is sent with others. True once the session has stopped.
 
         Any other call on the session, and closing the client, sends what is held back.
+
+        Raises `InvalidBatch`.
+
+        >>> session = client.open(max_observations=100)
+        >>> while not session.observe(rng.random()):
+        ...     pass
+        >>> session.last.n
+        100
         """
         return self._state.observed.add(value) and _run_blocking(self._session._send_observed())
 
@@ -73,6 +87,12 @@ class Session(SessionView):
 
         `progress` is called with the status after each batch. If the iterable raises, or at
         Ctrl-C, what was drawn is delivered before the exception goes on.
+
+        Raises `InvalidBatch`, or `InvalidSpec` for a root or minimizer.
+
+        >>> session = client.open(sampling="independent", precision={"absolute": 0.05})
+        >>> session.run(rng.random() for _ in range(10**6)).state
+        'converged'
         """
         return _run_blocking(self._session.run(values, progress=progress))
 
@@ -87,6 +107,13 @@ class Session(SessionView):
 
         `simulate(x)` returns one noisy output at x, which is a number or a list as `start` was.
         With `vectorized`, `simulate(x, n)` returns n of them.
+
+        Raises `InvalidBatch`, or `InvalidSpec` for any other estimand.
+
+        >>> root = {"type": "root", "start": 0.0}
+        >>> session = client.open(estimand=root, precision={"absolute": 0.1})
+        >>> round(session.solve(lambda x: x - 3 + rng.gauss(0, 0.1)).estimate[0])
+        3
         """
         return _run_blocking(
             self._session.solve(simulate, vectorized=vectorized, progress=progress)
@@ -104,6 +131,12 @@ class Session(SessionView):
 
         If it returns an iterator, that is the process's run. Anything else is one replication, and
         it is called again. Every call gets its own 63-bit seed, derived from `seed`.
+
+        Raises `WorkerFailed`, or `InvalidSpec` for fewer than one process.
+
+        >>> session = client.open(sampling="independent", precision={"relative": 0.2})
+        >>> session.run_parallel(replication, processes=2, seed=1).state
+        'converged'
         """
         connection = self._session._connection
         access = (connection.url, connection.api_key, connection.retry_seconds)
@@ -134,7 +167,11 @@ class Session(SessionView):
     ) -> Status:
         """Go on from the kept state. `targets` maps a target's name to its new precision.
 
-        `select` gives a selection a new `indifference`.
+        `select` gives a selection a new `indifference`. Raises `InvalidSpec`.
+
+        >>> session = client.open(max_observations=3)
+        >>> session.send([1.0, 2.0, 3.0]).state, session.reopen(max_observations=10).state
+        ('exhausted', 'running')
         """
         return _run_blocking(
             self._session.reopen(
@@ -163,11 +200,15 @@ class _BlockingCore(AsyncClient):
 
 
 class Client:
-    """A connection to a Stoprule server. It may be shared by threads.
+    """A connection to a Stoprule server, and a context manager. Threads may share it.
 
-    `url` and `api_key` default to STOPRULE_SERVER and STOPRULE_API_KEY. A request that fails for a
-    passing reason is retried for `retry_for` seconds: by default 600, or 3 if the server has never
-    answered this client.
+    `url` defaults to `STOPRULE_SERVER` or `http://127.0.0.1:8000`, and `api_key` to
+    `STOPRULE_API_KEY`; `""` sends no key. A request that fails for a passing reason is retried for
+    `retry_for` seconds: by default 600, or 3 until the server has first answered, so that a wrong
+    address fails quickly. Any request may raise `AccessDenied`, `NotFound` or `Unavailable`.
+
+    After a fork it opens connections of its own; give each process its own session or stream. It
+    follows `HTTP_PROXY`, `SSL_CERT_FILE` and their kin, but reaches this machine with no proxy.
     """
 
     def __init__(
@@ -177,14 +218,25 @@ class Client:
 
     @property
     def url(self) -> str:
+        """The server's address."""
         return self._core.url
 
-    def open(self, **spec: Any) -> Session:
-        """Open a session. The arguments are the fields of a spec."""
+    def open(self, **spec: Unpack[SpecFields]) -> Session:
+        """Open a session. The arguments are the fields of a spec. Raises `InvalidSpec`.
+
+        >>> with Client() as client:
+        ...     client.open(name="waits", precision={"relative": 0.05}).last.state
+        'running'
+        """
         return Session(_run_blocking(self._core.open(**spec)))
 
     def resume(self, id: str, stream: str | None = None) -> Session:
-        """Take up a session where a stream of it ends, or join it as a new stream."""
+        """Take up a session where a stream of it ends, or join it as a new stream.
+
+        >>> sent = client.open().send([3.5, 4.25, 4.0])
+        >>> client.resume(sent.id).offset
+        3
+        """
         return Session(_run_blocking(self._core.resume(id, stream)))
 
     def sessions(
@@ -196,7 +248,12 @@ class Client:
         tags: Mapping[str, str | None] | None = None,
         limit: int | None = 100,
     ) -> list[Status]:
-        """Sessions, newest first. A tag of None matches any value; a limit of None lists all."""
+        """Sessions, newest first. A tag of None matches any value; a limit of None lists all.
+
+        >>> session = client.open(tags={"rho": "0.8"})
+        >>> client.sessions(state="running", tags={"rho": None})[0].id == session.id
+        True
+        """
         return _run_blocking(
             self._core.sessions(state=state, name=name, search=search, tags=tags, limit=limit)
         )

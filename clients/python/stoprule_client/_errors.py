@@ -49,6 +49,7 @@ class OffsetConflict(Conflict):
 
     @property
     def expected_offset(self) -> int:
+        """Where the stream does end."""
         return int(self.problem["expected_offset"])
 
 

@@ -144,7 +144,11 @@ class TargetStatus(Report):
 
 
 class Status(Report):
-    """A session. The reply to a batch leaves out `name` and the fields that follow it."""
+    """A session. It has the fields of the server's JSON as attributes, a newer server's included.
+
+    The reply to a batch leaves out `name` and the fields that follow it. It prints as a few lines,
+    and a notebook shows a table.
+    """
 
     id: str
     targets: list[TargetStatus]
@@ -171,11 +175,15 @@ class Status(Report):
     }
 
     def to_frame(self) -> Any:
-        """A pandas data frame: a row for each target, coordinate or alternative."""
+        """A data frame with a row for each target, coordinate or alternative. It needs pandas.
+
+        Its columns are `estimate`, `lower`, `upper`, `half_width`, `confidence`, `n`, `n_warmup`,
+        `state`, `reason` and the diagnostics.
+        """
         return _display.frame(vars(self)["_data"])
 
     def plot(self) -> Any:
-        """A Plotly figure of the estimates and their intervals."""
+        """A figure of the estimates and their intervals. It needs Plotly, which `stoprule` has."""
         return _display.plot(vars(self)["_data"])
 
 

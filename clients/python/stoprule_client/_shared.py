@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from stoprule_client import _display as display
 from stoprule_client._batch_sizing import batch_count
 from stoprule_client._display.records import point_label
+from stoprule_client._fields import CommonFields, Object, ReopenFields, Select, SpecFields
 from stoprule_client._models import Status
 from stoprule_client._names import callers_level, fold, names_of, select_columns
 from stoprule_client._observing import ObservationBuffer
@@ -19,8 +20,13 @@ if TYPE_CHECKING:
     from stoprule_client._blocking import Client
 
 __all__ = [
+    "CommonFields",
+    "Object",
     "ObservationBuffer",
+    "ReopenFields",
     "RowBuffer",
+    "Select",
+    "SpecFields",
     "batch_count",
     "body_of",
     "callers_level",
