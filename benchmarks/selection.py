@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from benchmarks import study
-from benchmarks.selection_cases import HARD, TABLE, Problem, run
+from benchmarks.selection_cases import HARD, MISDECLARED, TABLE, Problem, run
 from benchmarks.selection_queues import QUEUES
 
 
@@ -31,6 +31,8 @@ def cells():
         "unpaired": (TABLE + HARD, {"paired": False}),
         "kn": (TABLE, {"method": "kn"}),
         "kn_plus_plus": (TABLE, {"method": "kn_plus_plus"}),
+        "misdeclared": (MISDECLARED, {"max_observations": 20_000}),
+        "misdeclared, unpaired": (MISDECLARED, {"max_observations": 20_000, "paired": False}),
         "queues": (QUEUES, {}),
         "budget of 200": ([TABLE[1], TABLE[6], HARD[1]], {"max_observations": 200}),
     }
@@ -38,7 +40,8 @@ def cells():
 
 
 def outcome(status, systems):
-    """Whether it was good, whether all intervals held, the observations, and the rounds.
+    """Whether it was good, whether all intervals held, the observations, the rounds, and whether it
+    converged and warned.
 
     A session that ran out of budget is good if the best still contends.
     """
@@ -51,7 +54,7 @@ def outcome(status, systems):
         for each, mean in zip(status.alternatives, systems.means, strict=True)
     )
     stopped = status.state == "converged"
-    return good, covered, status.n, status.diagnostics["rounds"], stopped
+    return good, covered, status.n, status.diagnostics["rounds"], stopped, bool(status.warnings)
 
 
 def measure(cell, runs, seed=0):
@@ -61,11 +64,12 @@ def measure(cell, runs, seed=0):
 
 
 def table_row(cell, outcomes):
-    good, covered, cost, _, stopped = outcomes.mean(axis=0)
+    good, covered, cost, _, stopped, warned = outcomes.mean(axis=0)
     baseline, rounds = cell.problem.baseline, np.median(outcomes[:, 3])
     ratio = f"{cost / baseline:.2f}" if baseline else ""
     name = cell.name + (f" ({1 - stopped:.3f} out of budget)" if stopped < 1 else "")
     figures = f"{good:.3f} | {cost:,.0f} | {ratio} | {rounds:.0f} | {covered:.3f}"
+    figures += f" | {warned:.3f} | {outcomes[:, [0, -1]].max(axis=1).mean():.3f}"
     return f"| {name} | {len(outcomes):,} | {figures} |"
 
 
@@ -77,8 +81,8 @@ def main():
         runs = options.runs * 3 // 10 if cell.problem.k >= 100 else options.runs
         return table_row(cell, measure(cell, runs, options.seed))
 
-    print("| Case | Runs | Good | Observations | × KN | Median rounds | All intervals hold |")
-    print("|---|---:|---:|---:|---:|---:|---:|")
+    print("| Case | Runs | Good | Observations | × KN | Median rounds ", end="")
+    print("| All intervals hold | Warned | Good or warned |\n|---|" + "---:|" * 8)
     for line in study.in_parallel(row, chosen, options.jobs):
         print(line, flush=True)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from benchmarks.processes import unit_ar1
 from stoprule import Controller
 
 DELTA = 0.5
@@ -64,9 +65,9 @@ def run(problem, rng, **changes):
     return answer(Controller(**fields), systems.simulate, ahead), systems
 
 
-def tabulated(block):
+def tabulated(block, first=64):
     """`simulate` from `block(count)`, which draws more replications, one alternative a row."""
-    table = block(64)
+    table = block(first)
 
     def simulate(place, offset, count):
         nonlocal table
@@ -90,6 +91,15 @@ def normal(rng, shape):
 
 def correlated(rng, shape):
     return math.sqrt(0.3) * normal(rng, shape) + math.sqrt(0.7) * normal(rng, shape[1])
+
+
+def autoregressive(rng, shape):
+    """AR(0.9) from each replication to the next, which a spec that says independent belies."""
+    return np.array([unit_ar1(0.9)(rng)(shape[1]) for _ in range(shape[0])])
+
+
+def cauchy(rng, shape):
+    return rng.standard_cauchy(shape)
 
 
 def exponential(rng, shape):
@@ -120,7 +130,8 @@ def shifted(name, k, noise, layout, baseline=None, best="max", sd=1.0):
         means = sign * layout(rng, k)
         skewed = noise in (exponential, lognormal)
         sds = sd * 2 ** rng.uniform(-1, 1, (k, 1)) if skewed else sd
-        simulate = tabulated(lambda count: means[:, None] + sds * noise(rng, (k, count)))
+        first = 8192 if noise is autoregressive else 64  # each block starts its correlation afresh
+        simulate = tabulated(lambda count: means[:, None] + sds * noise(rng, (k, count)), first)
         return judged(simulate, means, sign=sign)
 
     return Problem(f"{name}, k = {k}", k, draw, select={"best": best}, baseline=baseline)
@@ -170,4 +181,9 @@ HARD = [
     noisy_best(100),
     rare_failures(5),
     shifted("Normal, slippage, sd = 20δ", 10, normal, slippage, sd=20 * DELTA),
+]
+MISDECLARED = [
+    shifted("AR(0.9), slippage", 2, autoregressive, slippage),
+    shifted("AR(0.9), slippage", 10, autoregressive, slippage),
+    shifted("Cauchy, slippage", 5, cauchy, slippage),
 ]

@@ -3,15 +3,13 @@
 python -m benchmarks.solving [--only coverage|slopes|harder|assumptions|rate] [--jobs 2]
 """
 
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 
 import numpy as np
 
 from benchmarks import problems
 from benchmarks.problems import calls, covers, noisy, statuses
-from benchmarks.study import arguments, generator
+from benchmarks.study import arguments, generator, in_parallel
 
 ADAPTIVE, RM, KW = "adaptive_sampling", "robbins_monro", "kiefer_wolfowitz"
 BUDGET = 20_000_000
@@ -68,7 +66,8 @@ SLOPES = [(m, with_slope(m, slope), 0.2) for m in (ADAPTIVE, RM, KW) for slope i
 
 
 def stops(method, problem, tolerance, runs, seed):
-    """Over seeded runs, the share that converge, the share that also cover, calls and batches."""
+    """Over seeded runs, the share that converge, the share that also cover, calls and batches;
+    then the shares that warn, and that cover or warn."""
     outcomes = []
     for run in range(runs):
         rng = generator(seed, f"{method} {problem.name} {tolerance}", run)
@@ -76,7 +75,8 @@ def stops(method, problem, tolerance, runs, seed):
         path = list(statuses(problem, rng, **spec))
         converged = path[-1].state == "converged"
         covered = converged and covers(path[-1], problem.truth)
-        outcomes.append([converged, covered, calls(path)[-1], len(path) - 1])
+        warned, cost = bool(path[-1].warnings), (calls(path)[-1], len(path) - 1)
+        outcomes.append([converged, covered, *cost, warned, covered or warned])
     return np.mean(outcomes, axis=0)
 
 
@@ -104,10 +104,12 @@ def rates(parameters, problem, runs, seed, samples, unit="calls"):
 
 
 def _stop_row(method, problem, tolerance, runs, seed):
-    converged, covered, called, batches = stops(method, problem, tolerance, runs, seed)
+    converged, covered, called, batches, warned, either = stops(
+        method, problem, tolerance, runs, seed
+    )
     return (
         f"| `{method}` | {problem.name} | {tolerance:g} | {runs} | {converged:.3f} "
-        f"| {covered:.3f} | {called:,.0f} | {batches:.0f} |"
+        f"| {covered:.3f} | {called:,.0f} | {batches:.0f} | {warned:.3f} | {either:.3f} |"
     )
 
 
@@ -118,8 +120,8 @@ def _rate_row(parameters, problem, unit, runs, seed):
 
 
 STOP_HEAD = (
-    "| Method | Problem | Half-width | Runs | Converged | Coverage | Calls | Batches |\n"
-    "|---|---|---:|---:|---:|---:|---:|---:|"
+    "| Method | Problem | Half-width | Runs | Converged | Coverage | Calls | Batches | Warned "
+    "| Covered or warned |\n|---|---|" + "---:|" * 8
 )
 RATE_HEAD = (
     "| Problem | Parameters | Against | Runs | Iterate | Estimate |\n|---|---|---|---:|---:|---:|"
@@ -133,19 +135,18 @@ TABLES = {  # with each, its share of --runs
 }
 
 
-def _row(table, options, index):
-    _, row, cases, share = TABLES[table]
-    return row(*cases[index], max(4, round(share * options.runs)), options.seed)
+def _row(table, options, case):
+    _, row, _, share = TABLES[table]
+    return row(*case, max(4, round(share * options.runs)), options.seed)
 
 
 def main():
     options = arguments(__doc__, runs=500)
-    with ProcessPoolExecutor(options.jobs, mp_context=get_context("fork")) as pool:
-        for table, (head, _, cases, _) in TABLES.items():
-            if options.only in table:
-                print(f"\n{head}")
-                for row in pool.map(partial(_row, table, options), range(len(cases))):
-                    print(row, flush=True)
+    for table, (head, _, cases, _) in TABLES.items():
+        if options.chosen(table):
+            print(f"\n{head}")
+            for row in in_parallel(partial(_row, table, options), cases, options.jobs):
+                print(row, flush=True)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import argparse
 import re
 import zlib
+from ast import literal_eval
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -132,7 +133,7 @@ def arguments(description, runs=1000):
     for setting in options.set:
         module, name, value = re.fullmatch(r"(.+)\.(\w+)=(.+)", setting).groups()
         module = import_module(f"stoprule.{module}")
-        setattr(module, name, type(getattr(module, name))(value))
+        setattr(module, name, type(getattr(module, name))(*map(literal_eval, value.split(","))))
     options.chosen = lambda name: any(part in name for part in options.only.split("|"))
     return options
 

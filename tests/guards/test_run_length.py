@@ -27,7 +27,8 @@ from stoprule.guards import (
     startup,
     trend,
 )
-from stoprule.rules.intervals import independent_mean, steady_mean
+from stoprule.rules.intervals import steady_mean
+from stoprule.stats.skewness import REPLICATIONS, Calibration
 from tests.support.runs import codes, run
 
 LOOSE = {"relative": 0.2}
@@ -214,11 +215,11 @@ def test_a_queues_skew_widens_its_interval(monkeypatch):
 
     monkeypatch.setattr(steady_mean, "SPIKE_WIDENING", 0)
     widened = half_width()
-    monkeypatch.setattr(steady_mean, "SKEW_WIDENING", 0)
+    monkeypatch.setattr("stoprule.stats.skewness.LONG_RUN", Calibration(0, 0))
     assert widened > 1.15 * half_width()
 
 
-@pytest.mark.parametrize("constant", ["WIDENING", "SKEW_WIDENING"])
+@pytest.mark.parametrize("constant", ["stopping", "skew"])
 def test_a_stop_on_replications_is_wider_than_students(constant, monkeypatch):
     values = np.random.default_rng(0).exponential(size=100)
 
@@ -227,7 +228,9 @@ def test_a_stop_on_replications_is_wider_than_students(constant, monkeypatch):
         return controller.update(values).interval.half_width
 
     widened = half_width()
-    monkeypatch.setattr(independent_mean, constant, 0)
+    monkeypatch.setattr(
+        "stoprule.stats.skewness.REPLICATIONS", REPLICATIONS._replace(**{constant: 0})
+    )
     assert widened > 1.01 * half_width()
 
 

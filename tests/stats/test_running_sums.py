@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from stoprule.stats.running_sums import GroupMeans, SequentialMoments
+from stoprule.stats.serial_correlation import von_neumann
 
 
 def test_running_sums_agree_with_numpy_however_the_rows_are_cut():
@@ -19,4 +20,5 @@ def test_running_sums_agree_with_numpy_however_the_rows_are_cut():
     assert moments["factor"] @ moments["factor"].T == pytest.approx(np.cov(rows.T))
     assert moments["skew"] == pytest.approx(stats.skew(rows))
     ratio = (np.diff(rows, axis=0) ** 2).sum(axis=0) / len(rows) / rows.var(axis=0)
-    assert moments["lag"] == pytest.approx(1 - ratio / 2)
+    lags = von_neumann((rows - rows.mean(axis=0)).T.ravel(), [0, len(rows)])
+    assert lags == pytest.approx(1 - ratio / 2)

@@ -5,15 +5,19 @@ from collections.abc import Iterator
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Notice
 from stoprule.stats.serial_correlation import is_correlated
+from stoprule.stats.series import Series
 
 
 def warn(evidence: Evidence) -> Iterator[Finding]:
-    if evidence.target.steady:
-        return
-    for series in evidence.pool.series:
-        if is_correlated(series) and not evidence.pool.repeats_after:
-            message = (
-                f"Successive observations have a correlation of {series.lag_one:.2f}, though they "
-                'were declared independent. If they come from one run, use "steady_state" sampling.'
-            )
-            yield Notice(code="correlated_observations", message=message)
+    if not (evidence.target.steady or evidence.pool.repeats_after):
+        yield from filter(None, map(notice, evidence.pool.series))
+
+
+def notice(series: Series) -> Notice | None:
+    if not is_correlated(series):
+        return None
+    message = (
+        f"Successive observations have a correlation of {series.lag_one:.2f}, though they "
+        'were declared independent. If they come from one run, use "steady_state" sampling.'
+    )
+    return Notice(code="correlated_observations", message=message)

@@ -22,6 +22,9 @@ from stoprule.guards import (
     uneven_weights,
 )
 from stoprule.guards.evidence import Guard
+from stoprule.guards.findings import Notice
+from stoprule.stats.short_samples import as_series
+from stoprule.stats.types import Array
 
 BASIC: tuple[Guard, ...] = (
     seed_reuse.warn,
@@ -61,3 +64,11 @@ AUTO: tuple[Guard, ...] = (
 
 AUTO_FOR_MEANS: tuple[Guard, ...] = (*AUTO, heavy_tail.check)
 """A quantile or a probability does not depend on how heavy the tail is."""
+
+
+def of_short_samples(residuals: Array) -> list[Notice]:
+    """For a selection or a search, whose rule sets its own sample sizes: see `residuals_of`."""
+    if not len(residuals):
+        return []
+    series = as_series(residuals)
+    return list(filter(None, (independence.notice(series), heavy_tail.notice(series))))

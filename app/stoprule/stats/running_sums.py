@@ -76,6 +76,8 @@ class SequentialMoments:
 
     def __init__(self, state: State, unit: Array) -> None:
         self._state, self._unit = state, unit
+        if state.pop("last", None) is not None:  # formats 1 and 2 had a sum of squared jumps too
+            state["sums"] = np.delete(state["sums"], 2, axis=0)
 
     @property
     def count(self) -> int:
@@ -84,20 +86,18 @@ class SequentialMoments:
     def add_until(self, rows: Array, least: int, most: int, error: float) -> int | None:
         """Add rows until √(tr Σ / m) < error with m >= least, or m = most; then say how many."""
         state, before, width = self._state, self.count, rows.shape[1]
-        for part in _slices(rows[: max(1, most - before)], width * (width + 3)):
+        for part in _slices(rows[: max(1, most - before)], width * (width + 2)):
             if not state:
-                sums = np.zeros((width + 3, width))
-                state.update(count=0, shift=part[0].copy(), last=np.zeros((1, width)), sums=sums)
+                state.update(count=0, shift=part[0].copy(), sums=np.zeros((width + 2, width)))
             x = ((part - state["shift"]) / self._unit).clip(-_FARTHEST, _FARTHEST)[:, None, :]
-            jumps = x - np.concatenate([state["last"][None], x[:-1]])
-            terms = np.concatenate([x, x * x * x, jumps**2, x * x.transpose(0, 2, 1)], axis=1)
+            terms = np.concatenate([x, x * x * x, x * x.transpose(0, 2, 1)], axis=1)
             sums = _running(state["sums"], terms)
             counts = state["count"] + 1.0 + np.arange(len(part))
             ended = counts >= most
             if least < most:
                 ended |= (counts >= least) & (self._sd(sums, counts) < error * np.sqrt(counts))
             last = int(ended.argmax()) if ended.any() else len(part) - 1
-            state.update(count=int(counts[last]), sums=sums[last].copy(), last=x[last].copy())
+            state.update(count=int(counts[last]), sums=sums[last].copy())
             if ended[last]:
                 return self.count - before
         return None
@@ -106,7 +106,7 @@ class SequentialMoments:
         largest = self._unit.max()
         trace = np.zeros(len(sums))
         for axis, share in enumerate(self._unit / largest):
-            trace += share * share * (sums[:, 3 + axis, axis] - sums[:, 0, axis] ** 2 / counts)
+            trace += share * share * (sums[:, 2 + axis, axis] - sums[:, 0, axis] ** 2 / counts)
         sd: Array = largest * np.sqrt(np.maximum(trace, 0) / np.maximum(counts - 1, 1))
         return sd
 
@@ -116,10 +116,9 @@ class SequentialMoments:
         return float(self._sd(self._state["sums"][None], np.array([float(self.count)]))[0])
 
     def moments(self) -> dict[str, Array]:
-        """The count, the mean, a factor L of the covariance L L', the skewness and the lag-1
-        correlation, which is von Neumann's and so unbiased for independent rows."""
+        """The count, the mean, a factor L of the covariance L L', and the skewness."""
         count, sums = self.count, self._state["sums"] / self.count
-        mean, second = sums[0], sums[3:] - sums[0] * sums[0][:, None]
+        mean, second = sums[0], sums[2:] - sums[0] * sums[0][:, None]
         varies = second.diagonal() > 1e-200
         variance = np.where(varies, second.diagonal(), 1.0)
         values, vectors = np.linalg.eigh(second * count / (count - 1))
@@ -128,5 +127,4 @@ class SequentialMoments:
             "mean": self._state["shift"] + mean * self._unit,
             "factor": self._unit[:, None] * vectors * np.sqrt(np.maximum(values, 0)),
             "skew": varies * (sums[1] - 3 * mean * variance - mean**3) / variance**1.5,
-            "lag": varies * (1 - sums[2] / (2 * variance)),
         }

@@ -10,7 +10,10 @@ import numpy as np
 
 from stoprule.stats.series import Series, once
 
-_LEAST_TERMS = 8
+BROAD = 3
+"""The broad estimate rests on one in this many of the cells."""
+
+_LEAST_TERMS = 8  # with fewer, Hill's estimate has an error of over a third
 
 
 @once
@@ -42,10 +45,11 @@ def tail_of(series: Series) -> Tail | None:
     signed = series.residuals - middle * series.counts
     deviations = np.sort(abs(signed))[::-1]
     differing = int(np.count_nonzero(deviations > 1e-9 * deviations[0]))
+    # 3√n terms, as for the weights' tail, but none from the body.
     terms = int(min(len(means) / 4, 3 * math.sqrt(len(means)), differing / 2))
     if terms < _LEAST_TERMS:
         return None
-    broad = max(terms, min(len(means) // 3, differing // 2))
+    broad = max(terms, min(len(means) // BROAD, differing // 2))
     logs = np.log(deviations[: broad + 1])
     above = int(np.count_nonzero(signed > deviations[terms]))
     return Tail(

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from stoprule.stats.series import Series
+from stoprule.stats.types import Array
 
 
 def autocovariances(series: Series, lags: int) -> list[float]:
@@ -29,6 +30,14 @@ def initial_sequence(series: Series) -> tuple[float, int, list[float]]:
                 return 2 * total - covariances[0], kept, covariances
             total, kept = total + pair, kept + 2
     return 2 * total - covariances[0], kept, covariances
+
+
+def long_run_variance(counts: Array, sums: Array) -> float:
+    """Geyer's estimate from cells with these sums, but no less than if they were independent."""
+    n = counts.sum()
+    series = Series(int(n), counts, sums - sums.sum() / n * counts, 1.0, None)
+    geyer, _, covariances = initial_sequence(series)
+    return max(geyer, covariances[0])
 
 
 def overlapping(covariances: list[float], window: int) -> float:

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from stoprule.stats.cells import Cells, concatenate, evened
-from stoprule.stats.series import Series
-from stoprule.stats.variance_parameter import initial_sequence
+from stoprule.stats.variance_parameter import long_run_variance
 
-SIGMAS = 4.0
+SIGMAS = 4.0  # by chance once in 16,000, and there may be 1,024 streams
 
 
 def far_off(streams: list[Cells], cuts: list[int | None]) -> list[int]:
@@ -23,7 +22,8 @@ def far_off(streams: list[Cells], cuts: list[int | None]) -> list[int]:
     if len(settled) in (0, len(streams)):
         return []
     rest = evened(concatenate(settled))
-    sds = np.array([_long_run_sd(rest, column) for column in range(len(rest.sums))])
+    variances = [max(long_run_variance(rest.counts, sums), 1e-24) for sums in rest.sums]
+    sds = rest.scale * np.sqrt(variances)
     halves = {
         at: cells.after(len(cells.counts) // 2)
         for at, cells in enumerate(streams)
@@ -34,10 +34,3 @@ def far_off(streams: list[Cells], cuts: list[int | None]) -> list[int]:
         for at, half in halves.items()
         if (abs(half.means - rest.means) > SIGMAS * sds * math.sqrt(1 / half.n + 1 / rest.n)).any()
     ]
-
-
-def _long_run_sd(cells: Cells, column: int) -> float:
-    sums = cells.sums[column]
-    residuals = sums - sums.sum() / cells.n * cells.counts
-    geyer, _, covariances = initial_sequence(Series(cells.n, cells.counts, residuals, 1.0, None))
-    return float(cells.scale[column]) * math.sqrt(max(geyer, covariances[0], 1e-24))

@@ -15,7 +15,7 @@ from stoprule.stats.cells import Cells
 from stoprule.stats.series import Series
 from stoprule.stats.skewness import skewness
 from stoprule.stats.types import Array
-from stoprule.stats.variance_parameter import initial_sequence
+from stoprule.stats.variance_parameter import long_run_variance
 from stoprule.streams.warmup import hides_a_spike
 
 SIGMAS = 3.1
@@ -90,7 +90,8 @@ def _cut(means: Array) -> int | None:
         variance = _long_run_variance(residuals)
         # A burst near the start is no tail: allow for uneven variance, and for skew on its side.
         uneven = float((shape * shape) @ (residuals * residuals)) / max(scatter / len(part), 1e-300)
-        sigmas += max(0.0, math.copysign(1, fit) * skewness(_series(residuals)))
+        series = Series(len(part), np.ones(len(part)), residuals, 1.0, None)
+        sigmas += max(0.0, math.copysign(1, fit) * skewness(series))
         if fit * fit <= sigmas**2 * variance * max(1.0, uneven) and not (started and start == 0):
             continue
         plausible = fits[index] ** 2 >= fit * fit - _PLAUSIBLE * variance
@@ -106,9 +107,4 @@ def _cut(means: Array) -> int | None:
 
 
 def _long_run_variance(residuals: Array) -> float:
-    geyer, _, covariances = initial_sequence(_series(residuals - residuals.mean()))
-    return max(geyer, covariances[0], _ROUNDING**2)
-
-
-def _series(residuals: Array) -> Series:
-    return Series(len(residuals), np.ones(len(residuals)), residuals, 1.0, None)
+    return max(long_run_variance(np.ones(len(residuals)), residuals), _ROUNDING**2)

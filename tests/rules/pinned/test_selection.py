@@ -94,6 +94,16 @@ def test_autos_rounds_choice_and_intervals(
         assert [shown.interval.lower, shown.interval.upper] == exactly(ends)
 
 
+@pytest.mark.parametrize("paired", [True, False])
+def test_autos_rounds_on_correlated_replications(paired):
+    outputs = np.array([autoregression(0.85, 8000, at) - 0.3 * at for at in (2, 3, 4)])
+    select = {"indifference": 0.3, "common_random_numbers": paired}
+    rounds, status = play(outputs, "auto", "independent", select)
+    expected = selection.select(selection.Replications, outputs, 0.3, 0.05, paired)
+    assert (rounds, int(status.selected)) == expected
+    assert min(rounds[-1]) >= 40
+
+
 @pytest.mark.parametrize(FIELDS, [case for case in PINNED if case[0] != "auto"])
 def test_kim_and_nelsons_counts(method, sampling, outputs, paired, delta, counts):
     select = {"indifference": delta, "common_random_numbers": paired}

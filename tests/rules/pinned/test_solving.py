@@ -7,14 +7,14 @@ from benchmarks import problems
 from stoprule import Controller
 from stoprule.rules.registry import RULES, USES
 from tests.support.pins import assert_interval, exactly
-from tests.support.worked.solving import Probe, Step, averaged
+from tests.support.worked.solving import Probe, Step, averaged, correlation_of
 
 PINNED = [
     ("auto", problems.LINEAR, 0.05, 525),
     ("auto", problems.SKEWED, 0.2, 553),
     ("auto", problems.LINEAR, 1.0, 86),
     ("auto", problems.SKEWED, 1.0, 137),
-    ("auto", problems.CORRELATED, 0.15, 4486),
+    ("auto", problems.CORRELATED, 0.15, 7276),
     ("auto", problems.JUMP, 0.1, 882),
     ("auto", problems.NONLINEAR_5, 0.1, 388),
     ("robbins_monro", problems.NONLINEAR, 0.1, 2265),
@@ -32,7 +32,7 @@ def test_every_rule_is_pinned():
 
 
 def iterations(problem, **spec):
-    """The points of each, its rows, and any check at its end. A longer probe keeps its rows."""
+    """The points of each, its rows, those of them that are new, and any check at its end."""
     rng, controller = np.random.default_rng(0), Controller(estimand=problem.estimand, **spec)
     status, points, rows = controller.status, [], None
     while status.decision == "continue":
@@ -43,7 +43,7 @@ def iterations(problem, **spec):
         used = status.n - before if status.n > before else None  # not every end is checked
         lengthened = len(points) > 2 and wanted.points == points
         points, rows = wanted.points, np.vstack([rows] * lengthened + [np.vstack(batches)[:used]])
-        yield np.array(points), rows, status if used else None
+        yield np.array(points), rows, np.vstack(batches)[:used], status if used else None
 
 
 @pytest.mark.parametrize(
@@ -54,14 +54,15 @@ def test_each_interval_is_the_formulas_and_the_first_narrow_one_stops(
 ):
     differenced = method == "kiefer_wolfowitz"
     precision = {"absolute": width, "confidence": 0.9 if method == "robbins_monro" else 0.95}
-    steps, compared = [], 0
-    for points, rows, status in iterations(problem, method=method, precision=precision):
+    steps, seen, compared = [], [], 0
+    for points, rows, new, status in iterations(problem, method=method, precision=precision):
+        seen.append(new)
         if len(points) > 2:
             probe = Probe(points, rows, differenced)
         else:
             steps.append(Step.of(points, rows))
         if status and status.interval and (len(points) <= 2 or status.decision == "stop"):
-            answer = averaged(probe, steps, precision["confidence"])
+            answer = averaged(probe, steps, precision["confidence"], correlation_of(seen))
             assert status.estimate == exactly(answer.estimate)
             assert_interval(status.interval, answer)
             assert (status.decision == "stop") == (answer.may_stop and answer.half_width <= width)

@@ -3,10 +3,11 @@ import pytest
 from scipy import stats
 
 from benchmarks import selection
-from benchmarks.selection_cases import HARD, TABLE, answer, tabulated
+from benchmarks.selection_cases import HARD, MISDECLARED, TABLE, Problem, answer, run, tabulated
 from benchmarks.selection_queues import AGENTS, daily_waits, true_daily_wait
 from stoprule import Controller
 from stoprule.rules.selection.sample_means import LEAST_GROWTH, boundary
+from tests.support.runs import codes
 
 both_ways = pytest.mark.parametrize("common", [True, False], ids=["paired", "unpaired"])
 
@@ -54,7 +55,7 @@ def test_a_random_walk_crosses_the_boundary_with_a_chance_of_about_alpha(alpha):
     ],
 )
 def test_a_slice_of_the_study(problem, changes, runs, most):
-    good, _, cost, rounds, _ = selection.measure(selection.Cell("", problem, changes), runs, 7).T
+    good, _, cost, rounds, *_ = selection.measure(selection.Cell("", problem, changes), runs, 7).T
     assert good.sum() >= stats.binom.ppf(0.01, runs, 0.95)
     assert most is None or cost.mean() <= most * problem.baseline
     assert np.median(rounds) <= 60
@@ -166,3 +167,30 @@ def test_the_staffing_model_of_the_study_has_the_waits_that_it_is_judged_by():
     waits = daily_waits(np.random.default_rng(0), 1500)
     errors = waits.mean(axis=1) - [true_daily_wait(agents) for agents in AGENTS]
     assert (abs(errors) < 3 * stats.sem(waits, axis=1)).all()
+
+
+@pytest.mark.parametrize("paired", [True, False])
+def test_correlated_replications_draw_a_warning_and_a_longer_run(paired):
+    cell = selection.Cell("", MISDECLARED[0], {"paired": paired})
+    good, _, cost, _, _, warned = selection.measure(cell, 30, 7).T
+    assert np.maximum(good, warned).mean() >= 0.85
+    assert warned.mean() >= 0.7
+    assert cost.mean() > 300  # independent ones take about 52
+
+
+@pytest.mark.parametrize("method", ["auto", "kn", {"name": "kn_plus_plus", "first_stage": 20}])
+@pytest.mark.parametrize(("at", "code"), [(1, "correlated_observations"), (2, "heavy_tail")])
+def test_every_method_warns_of_correlation_and_of_a_heavy_tail(method, at, code):
+    fields = {"method": method, "max_observations": 600}
+    stops = [run(MISDECLARED[at], np.random.default_rng(seed), **fields)[0] for seed in range(8)]
+    assert sum(code in codes(stop) for stop in stops) >= 4
+
+
+@pytest.mark.parametrize("paired", [True, False])
+def test_alternatives_that_scale_one_noise_draw_no_warning(paired):
+    for seed in range(20):
+        noise = np.random.default_rng(seed).standard_normal(4000)
+        table = np.array([0.5 * (at == 0) + (1 + at / 4) * noise for at in range(8)])
+        fields = Problem("", 8, None).fields(paired)
+        status = answer(Controller(**fields), lambda at, i, n, x=table: x[at, i : i + n])
+        assert status.warnings == []

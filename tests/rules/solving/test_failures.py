@@ -145,3 +145,19 @@ def test_absurd_specs_and_outputs_give_finite_statuses_within_the_bounds(seed):
 def test_a_bad_spec_says_what_would_work(estimand, method, complaint):
     with pytest.raises(InvalidSpec, match=complaint):
         Controller(estimand=estimand, method=method)
+
+
+@pytest.mark.parametrize("method", ["auto", "adaptive_sampling"])
+def test_correlated_rows_draw_a_warning_in_nearly_every_search(method):
+    spec = {"method": method, "precision": {"absolute": 0.3}}
+    stops = [
+        problems.solve(problems.CORRELATED, np.random.default_rng(i), **spec) for i in range(12)
+    ]
+    assert sum([w.code for w in stop.warnings] == ["correlated"] for stop in stops) >= 11
+
+
+def test_a_heavy_tail_draws_a_warning():
+    stop = problems.solve(
+        problems.HEAVY_TAILED, np.random.default_rng(1), precision={"absolute": 3}
+    )
+    assert [warning.code for warning in stop.warnings] == ["heavy_tail"]

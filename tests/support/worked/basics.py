@@ -60,3 +60,8 @@ def checkpoints(first, last, marks=FINE, every_until=0):
     """Each mark times each power of two, from the first count to the last."""
     counts = {mark << power for mark in marks for power in range(20)} | set(range(every_until))
     return sorted(n for n in counts if first <= n <= last)
+
+
+def von_neumann(values):
+    """The lag-1 correlation, from the mean square of successive differences."""
+    return 1 - (np.diff(values) ** 2).sum() / (2 * len(values) * values.var())

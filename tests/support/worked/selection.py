@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from tests.support.worked import auto
-from tests.support.worked.basics import cell_bounds, centred_sums, moment, normal
+from tests.support.worked.basics import cell_bounds, centred_sums, moment, normal, von_neumann
 
 
 def robbins(alpha, growth):
@@ -22,6 +22,7 @@ class Replications:
     values: np.ndarray
     event: float
     """The size of one that has not been seen."""
+    tau: float = 1.0
 
     first_round = 10
 
@@ -42,10 +43,11 @@ class Replications:
         n = len(self.values)
         z = robbins(alpha, n / self.first_round)
         skew = side * moment(self.values, 3) - math.sqrt(6 / n) / 2
-        t = stats.t.isf(stats.norm.sf(z), n - 1)
+        t = stats.t.isf(stats.norm.sf(z), max(1, (n - 1) / self.tau))
         t += 11 * max(1, math.log10(among)) * max(skew, 0) / math.sqrt(n)
         repeats = np.mean(np.diff(self.values) == 0)
-        return t * self.values.std(ddof=1) / math.sqrt(n) + z**2 / 2 * repeats**2 * self.event / n
+        error = self.values.std(ddof=1) * math.sqrt(self.tau / n)
+        return t * error + z**2 / 2 * repeats**2 * self.event / n
 
 
 @dataclass
@@ -77,6 +79,19 @@ class LongRun:
         return stats.t.isf(stats.norm.sf(z), 1e6) * self.half_width / normal(0.95)
 
 
+def allow_for_correlation(samples):
+    """Give each its τ, from their mean lag-1 correlation. True if they are to decide nothing."""
+    varied = [s.values for s in samples if isinstance(s, Replications) and np.ptp(s.values)]
+    if not varied:
+        return False
+    counts = [len(s.values) for s in samples]
+    r = np.average([von_neumann(each) for each in varied], weights=list(map(len, varied)))
+    sigmas = r * math.sqrt(min(sum(map(len, varied)), 2 * np.mean(counts)))
+    for sample in samples if sigmas > 2.5 else ():
+        sample.tau = (1 + r) / (1 - r)
+    return sigmas > 1.5 and max(counts) < 50
+
+
 def joint_interval(sample, alpha, k):
     """Each of the 2k ends gets an equal share of α."""
     return [sample.mean + side * sample.margin(alpha / (2 * k), side, k) for side in (-1, 1)]
@@ -104,16 +119,21 @@ def select(kind, outputs, delta, alpha, paired, constraints=0):
             leader = min([leader, *behind], key=lambda i: behind.get(i, 0))
         else:
             leader = min(alive, key=lambda i: samples[i].mean)
-        doubts, shares = {}, {}
+        doubts, shares, suspect = {}, {}, allow_for_correlation(samples.values())
+        if paired:
+            differences = {i: samples[i].less(samples[leader]) for i in alive - {leader}}
+            own = [samples[leader].less(samples[leader])] if kind is Replications else []
+            suspect |= allow_for_correlation([*differences.values(), *own])
         for i in alive - {leader}:
             if paired:
-                difference = samples[i].less(samples[leader])
-                gap, margin = difference.mean, difference.margin(alpha, -1)
+                gap, margin = differences[i].mean, differences[i].margin(alpha, -1)
             else:
                 own, theirs = unpaired_margins(samples[leader], samples[i], alpha, k)
                 gap, margin = samples[i].mean - samples[leader].mean, math.hypot(own, theirs)
                 shares[i] = (own / theirs) ** 2 * counts[leader] / counts[i]
-            if margin < gap:
+            if suspect:
+                doubts[i] = max(1, margin / (gap + delta))
+            elif margin < gap:
                 alive.remove(i)
             elif margin > gap + delta:
                 doubts[i] = margin / (gap + delta)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tests.support.worked.basics import Answer, moment, student
+from tests.support.worked.basics import Answer, moment, student, von_neumann
 
 NODES = np.array([-1.5, -0.5, 0.5, 1.5])
 
@@ -77,16 +77,24 @@ class Step:
         return cls(points.mean(axis=0), np.diff(rows) / np.ptp(points), np.ptp(points))
 
 
-def _correlation(steps, shares, rows):
-    """Von Neumann's, within steps, of the output for which it is largest; 0 unless significant."""
-    each = [
-        1 - (np.diff(s.h, axis=0) ** 2).sum(axis=0) / (2 * len(s.h) * s.h.var(0)) for s in steps
-    ]
-    largest = (shares @ each).max()
-    return largest if largest > 4 / math.sqrt(rows) else 0.0
+def correlation_of(iterations):
+    """Von Neumann's, over the last 512 of the iterations' first rows; 0 unless significant."""
+    residuals, lags = [], []
+    for rows in iterations:
+        chosen = []
+        for column in rows[:256, :4].T:
+            steps = np.diff(column) / np.linalg.norm(np.diff(column))
+            if all(abs(steps @ other) < 0.5 for other in chosen):
+                chosen.append(steps)
+                deviations = column - np.median(column)
+                residuals += list(deviations / np.median(abs(deviations[deviations != 0])))
+                lags += [von_neumann(column)] * len(column)
+    n, r = len(lags[-512:]), np.mean(lags[-512:])
+    bar = 3.7 + moment(np.array(residuals[-512:]), 3) ** 2 / math.sqrt(n)
+    return r if r > bar / math.sqrt(n) else 0.0
 
 
-def averaged(probe, steps, confidence):
+def averaged(probe, steps, confidence, correlation):
     """x̄ − J⁻¹ȳ, over as many of the last 24 steps as give the least squared error."""
     steps = [step for step in steps[-24:] if probe.spans(step.point)]
     if not steps:
@@ -96,7 +104,6 @@ def averaged(probe, steps, confidence):
     distances = [step.h @ probe.inverse.T for step in steps]
     means = np.array([each.mean(axis=0) for each in distances])
     gaps = np.array([step.gap / probe.spacing if step.gap else [1.0] for step in steps])
-    correlation = _correlation(steps, counts / counts.sum(), counts.sum())
     tau = (1 + correlation) / (1 - correlation)
     variances = tau * np.array([each.var(axis=0, ddof=1) for each in distances])
     pooled = np.average(variances * gaps**2, axis=0, weights=counts)

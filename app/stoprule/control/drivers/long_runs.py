@@ -6,7 +6,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from stoprule import limits
 from stoprule.control.decision import Decision
 from stoprule.control.drivers.sampling import SamplingDriver
 from stoprule.control.observations import KeptObservations
@@ -15,13 +14,14 @@ from stoprule.control.status import Path, Summary
 from stoprule.control.streams import Stream, Streams
 from stoprule.errors import OffsetConflict
 from stoprule.guards.findings import NO_VARIATION, Finding, Notice, Wait
+from stoprule.guards.least_run import DEFAULT_TIME_SCALE
 from stoprule.rules.base import SamplingRule
 from stoprule.rules.selection.base import Counts, SelectionRule
 from stoprule.rules.selection.steady_outputs import CONFIDENCE, RunMean, SteadyOutputs
 from stoprule.stats.types import Array, State
 
-_TIME_SCALE = 100  # observations that count as one, in a run that has not varied
 _SLICE = 1 << 18
+_TRUSTED = ("monitoring", "precision_met")  # the second is in state format 2
 
 
 class LongRuns:
@@ -132,29 +132,27 @@ class LongRuns:
     def _mean(self, stream: Stream, at: int, decision: Decision) -> RunMean:
         cells, summary = stream.paths[at].cells(), self._driver(stream)[0].summary(at)
         constant = decision.reason == NO_VARIATION.reason and cells.n >= self._least
-        trusted = decision.reason == "precision_met"
+        trusted = decision.reason in _TRUSTED
         return RunMean(
             cells,
             warmup=max(0, (decision.n_warmup or 0) - self._warmup),
             value=cast(float, summary.mean if decision.estimate is None else decision.estimate),
             half_width=decision.half_width if trusted else 0.0 if constant else None,
-            effective_n=max(1.0, cells.n / (self._spec.time_scale or _TIME_SCALE)),
+            effective_n=max(1.0, cells.n / (self._spec.time_scale or DEFAULT_TIME_SCALE)),
             range=cast(float, summary.max) - cast(float, summary.min),
         )
 
 
 @lru_cache(maxsize=64)
 def _spec_of_a_run(width: int, **shared: Any) -> Spec:
-    """A precision that any interval meets, so that only a guard can hold a target back."""
-    names = [str(at) for at in range(width)]
-    precision = {"absolute": limits.MAX_MAGNITUDE, "confidence": CONFIDENCE}
-    targets = [{"column": name, "precision": precision} for name in names]
+    """Each column is monitored, so only a guard gives it another reason than "monitoring"."""
     fields = {key: value for key, value in shared.items() if value is not None}
-    return parse_spec({"columns": names, "targets": targets, "simultaneous": False, **fields})
+    columns, precision = [str(at) for at in range(width)], {"confidence": CONFIDENCE}
+    return parse_spec({"columns": columns, "precision": precision, "simultaneous": False, **fields})
 
 
 def _findings(decision: Decision) -> list[Finding]:
     findings: list[Finding] = [Notice(code=c, message=m) for c, m in decision.warnings.items()]
-    if decision.reason not in ("precision_met", NO_VARIATION.reason):
+    if decision.reason not in (*_TRUSTED, NO_VARIATION.reason):
         findings.append(Wait(decision.reason, decision.message))
     return findings

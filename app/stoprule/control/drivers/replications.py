@@ -11,6 +11,7 @@ from stoprule.control.observations import KeptObservations
 from stoprule.control.status import Path, Summary
 from stoprule.control.streams import Stream
 from stoprule.errors import OffsetConflict
+from stoprule.guards import lists
 from stoprule.guards.findings import Finding, Notice
 from stoprule.rules.selection.base import Counts, SelectionRule
 from stoprule.rules.selection.independent_outputs import IndependentOutputs
@@ -85,6 +86,10 @@ class Replications:
         findings: list[list[Finding]] = [[] for _ in streams]
         if message := outputs.seed_reuse(longest := int(counts.argmax()), self.first_round):
             findings[longest].append(Notice(code="repeated_values", message=message))
+        problem = self._rule.problem
+        for column in self._columns:
+            paired = problem.paired and column == problem.objective.column
+            findings[longest] += lists.of_short_samples(outputs.residuals(column, paired=paired))
         return outputs, [0] * len(streams), findings
 
     def summary(self, stream: Stream, count: int) -> Summary:

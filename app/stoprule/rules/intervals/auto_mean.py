@@ -4,22 +4,21 @@ import math
 from dataclasses import replace
 
 from stoprule.estimands.target import ResolvedTarget
+from stoprule.guards.cycles import LEAST_CYCLES
 from stoprule.rules.estimate import Estimate
-from stoprule.rules.intervals.independent_mean import (
-    SKEW_WIDENING,
-    WIDENING,
-    independent_interval,
-)
+from stoprule.rules.intervals.independent_mean import independent_interval
 from stoprule.rules.intervals.steady_mean import steady_interval
 from stoprule.stats import critical_values
+from stoprule.stats.serial_correlation import autocorrelation_time
 from stoprule.stats.series import Series
-from stoprule.stats.skewness import skewness
+from stoprule.stats.skewness import REPLICATIONS, allowance, skewness
 from stoprule.stats.variance_parameter import initial_sequence
 
 FEW_CYCLES = 256
 """With more, or with cycles that are correlated, a run is judged as any other."""
 SIGMAS = 2.0
 """Cycles are correlated if their lag-1 correlation is this many standard errors above zero."""
+_PLAINLY_CORRELATED = 0.6  # however few the cycles
 
 
 def auto_interval(series: Series, target: ResolvedTarget) -> Estimate:
@@ -34,8 +33,7 @@ def auto_interval(series: Series, target: ResolvedTarget) -> Estimate:
 def _from_cycle_to_cycle(series: Series, target: ResolvedTarget) -> Estimate | None:
     """Student's interval with a cycle for an observation; None for many or correlated cycles.
 
-    A correlation r that is too small to be sure of is allowed for as in an AR(1), by the factor
-    (1 + r) / (1 - r) on the variance.
+    A correlation r that is too small to be sure of is allowed for as in an AR(1).
     """
     n, cycles = series.n, len(series.counts)
     if cycles < 2:
@@ -46,12 +44,14 @@ def _from_cycle_to_cycle(series: Series, target: ResolvedTarget) -> Estimate | N
         series, variance = replace(series, residuals=0 * series.residuals), floor
     else:
         r = covariances[1] / covariances[0] + 1 / cycles
-        if cycles >= FEW_CYCLES or r > min(0.6, SIGMAS / math.sqrt(cycles)):
+        if cycles >= FEW_CYCLES or r > min(_PLAINLY_CORRELATED, SIGMAS / math.sqrt(cycles)):
             return None
-        variance = max(geyer, covariances[0] * max(1.0, (1 + r) / (1 - r))) * cycles / (cycles - 1)
+        variance = (
+            max(geyer, covariances[0] * max(1.0, autocorrelation_time(r))) * cycles / (cycles - 1)
+        )
     series = replace(series, correlated=False)
     error = series.unit * math.sqrt(variance / n)
-    inflation = 1 + (WIDENING + SKEW_WIDENING * skewness(series) ** 2) / max(cycles, 30)
+    inflation = 1 + allowance(REPLICATIONS, skewness(series) ** 2, max(cycles, LEAST_CYCLES))
     return Estimate(
         half_width=critical_values.student(target.confidence, cycles - 1) * error * inflation,
         standard_error=error,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from stoprule.guards.effective_sample_size import LEAST
 from stoprule.rules.intervals.auto_mean import auto_interval
 from stoprule.rules.intervals.steady_mean import steady_interval
 from stoprule.stats import critical_values
@@ -43,7 +44,7 @@ def indicator_of(hits: Array, pool: Pool) -> Indicator | None:
         return Indicator(series, 1 / n, 1.0)
     effective = spread / (mean.standard_error or mean.half_width) ** 2
     allowance = _ALLOWANCE if series.correlated else 1.0  # it knows nothing of a few cycles' skew
-    inflation = 1 + max(allowance * (mean.inflation - 1), _WIDENING / max(effective, 100))
+    inflation = 1 + max(allowance * (mean.inflation - 1), _WIDENING / max(effective, LEAST))
     half_width = mean.half_width / mean.inflation * inflation
     efficiency = spread / n * (critical_values.normal(confidence) / half_width) ** 2
     return Indicator(series, efficiency, inflation)

@@ -24,9 +24,9 @@ from stoprule.rules.selection.independent_outputs import FIRST_STAGE
 from stoprule.rules.selection.sample_means import LEAST_GROWTH
 from stoprule.stats.types import Array, State
 
-_MOST_GROWTH = 0.5
+_MOST_GROWTH = 0.5  # of a count in one round, or a forecast from few would overshoot
 _FORECAST_SHARE = 0.12  # of the way to the count that would settle a question, as things stand
-_LEAST_STEP = 3
+_LEAST_STEP = 3  # observations; a round costs a round trip
 
 
 class AutoSelection(SelectionRule[Auto]):
@@ -56,13 +56,15 @@ class AutoSelection(SelectionRule[Auto]):
             goals = np.where(undecided, _grown(counts, doubt), counts)
             return Screening(states, None, goals if undecided.any() else None)
 
-        leader, gaps, margins = self._compare(outputs, feasible, memory)
-        trusted = outputs.means(self.problem.objective.column).trusted
-        if not trusted[leader]:
-            waiting = ~infeasible & ~trusted
+        leader, gaps, margins, suspect = self._compare(outputs, feasible, memory)
+        means = outputs.means(self.problem.objective.column)
+        if not means.trusted[leader]:
+            waiting = ~infeasible & ~means.trusted
             return Screening(states, leader, np.where(waiting, _grown(counts, np.inf), counts))
         rivals = ~infeasible & (np.arange(len(counts)) != leader)
         room = gaps + self.problem.objective.indifference
+        if suspect or means.suspect:  # just too wide to clear any, so that the next round is small
+            margins = np.maximum(margins, np.nextafter(room, np.inf))
         uncleared = rivals & ~(margins <= room)
         if not uncleared.any():
             states[rivals], states[leader] = ELIMINATED, SELECTED
@@ -94,14 +96,17 @@ class AutoSelection(SelectionRule[Auto]):
         memory["met"] = met
         return np.asarray(met[:, members].all(axis=0)), infeasible, doubt
 
-    def _compare(self, outputs: Outputs, feasible: Mask, memory: State) -> tuple[int, Array, Array]:
-        """The leader, how far each is behind it, and by how much that may be overstated."""
+    def _compare(
+        self, outputs: Outputs, feasible: Mask, memory: State
+    ) -> tuple[int, Array, Array, bool]:
+        """The leader, how far each is behind it, by how much that may be overstated, and whether
+        those differences are `suspect`."""
         column, sign = self.problem.objective.column, self.problem.objective.sign
         means = outputs.means(column)
         leader = int(np.where(feasible, sign * means.value, np.inf).argmin())
         if not self.problem.paired:
             own, theirs = self._unpaired_margins(outputs, leader)
-            return leader, sign * (means.value - means.value[leader]), np.hypot(own, theirs)
+            return leader, sign * (means.value - means.value[leader]), np.hypot(own, theirs), False
 
         # Means of unequal counts differ by the noise that is common, so only pairs can unseat.
         if "leader" in memory:
@@ -112,7 +117,8 @@ class AutoSelection(SelectionRule[Auto]):
             leader = int(gaps.argmin())
             differences = outputs.differences(column, leader)
         memory["leader"] = int(outputs.members[leader])
-        return leader, sign * differences.value, differences.margin(self._alpha, -sign)
+        margins = differences.margin(self._alpha, -sign)
+        return leader, sign * differences.value, margins, differences.suspect
 
     def _unpaired_margins(self, outputs: Outputs, leader: int) -> tuple[float, Array]:
         """The leader is the luckiest of many, but only one of its rivals is the true best.

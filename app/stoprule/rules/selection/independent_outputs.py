@@ -4,13 +4,20 @@ import numpy as np
 
 from stoprule.rules.selection.base import Counts
 from stoprule.rules.selection.sample_means import SampleMeans
+from stoprule.stats.serial_correlation import autocorrelation_time, von_neumann
+from stoprule.stats.short_samples import MOST_SAMPLES, residuals_of
 from stoprule.stats.types import Array, State
 from stoprule.streams.first_values import has_variation
 
 FIRST_STAGE = 10
-_LEAST_OF_CONSTANTS = 20
+_LEAST_OF_CONSTANTS = 20  # each has its own constant, as a cost may
 _LEAST_OF_ONE_CONSTANT = 100  # every output the same: more likely an event that has yet to happen
-_REPEATS = 3
+_REPEATS = 3  # replications that equal the first ones, before the seed is thought to start again
+_SUSPECT = 1.5
+"""Standard errors of a lag-1 correlation, past which short samples decide nothing. The first round
+is too short to prove one, and a false doubt costs only a small round or two."""
+_LIKELY = 2.5  # and past which the errors allow for it
+_LEAST_IF_SUSPECT = 50  # so many prove a correlation of 0.6, which fewer would understate
 _ROUNDING = 1e-5  # values this close, as a share of the outputs' range, are tied
 
 
@@ -44,6 +51,15 @@ class IndependentOutputs:
         differences = own - values[self._starts[leader] + number]
         ranges = np.maximum(ranges, ranges[leader])
         return _describe(differences, counts, ranges, self._least_of(column))
+
+    def residuals(self, column: int, *, paired: bool) -> Array:
+        """Of the longest members, or of the differences between those two by two."""
+        places = np.argsort(-self.counts, kind="stable")[: 2 * MOST_SAMPLES]
+        samples = [self._columns[column][self._starts[at] :][: self.counts[at]] for at in places]
+        if paired:
+            pairs = zip(samples[::2], samples[1::2], strict=False)
+            samples = [longer[: len(other)] - other for longer, other in pairs]
+        return residuals_of(samples)
 
     def seed_reuse(self, place: int, first_round: int) -> str | None:
         """What to tell the user, if the seed seems fixed, or to start again in the second round."""
@@ -96,15 +112,21 @@ def _describe(values: Array, counts: Counts, ranges: Array, least: int) -> Sampl
     z -= np.repeat(centre, counts)
     squares, cubes = np.add.reduceat(z * z, starts), np.add.reduceat(z * z * z, starts)
     freedom = np.maximum(n - 1, 1)
+    varied = n * (squares > 0)
+    lag_one = float(von_neumann(z, starts) @ varied) / max(varied.sum(), 1)
+    # Members may share their random numbers, so however many they are, they count as two.
+    sigmas = lag_one * np.sqrt(min(varied.sum(), 2 * n.mean()))
+    time = autocorrelation_time(lag_one) if sigmas > _LIKELY else 1.0
     room = np.where(counts < least, np.inf, 0.0)
     return SampleMeans(
         n=n,
         value=first + unit * centre,
-        error=unit * np.sqrt(squares / freedom / n),
-        freedom=freedom,
+        error=unit * np.sqrt(time * squares / freedom / n),
+        freedom=np.maximum(freedom / time, 1),
         skewness=np.sqrt(n) * cubes / np.where(squares > 0, squares, 1.0) ** 1.5,
         unseen=(ties / freedom) ** 2 * ranges / n,
         below=room,
         above=room,
         start=FIRST_STAGE,
+        suspect=bool(sigmas > _SUSPECT and counts.max() < _LEAST_IF_SUSPECT),
     )

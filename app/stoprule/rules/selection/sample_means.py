@@ -7,20 +7,20 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from stoprule.stats.skewness import BOUND, allowance
 from stoprule.stats.types import Array
 
 LEAST_GROWTH = 0.15
 """A count that grows at all grows by this share or more."""
 
-_OVERSHOOT = 0.583 * math.sqrt(LEAST_GROWTH)
+_OVERSHOOT = 0.583 * math.sqrt(LEAST_GROWTH)  # Siegmund's -ζ(1/2)/√(2π) times a step's sd
 _SKEW_NOISE = 0.5  # standard errors of a sample's skewness that are put down to chance
-_SKEW_WEIGHT = 11.0  # three times Johnson's (1978) at z = 3.3: a sample understates a skew
 _LOOSEST = 0.02  # a bound any looser is crossed too soon for a skew to have shown
 
 
 @dataclass(slots=True)
 class SampleMeans:
-    """Every field but `start` has an entry for each mean."""
+    """Every array has an entry for each mean."""
 
     n: Array
     value: Array
@@ -37,6 +37,8 @@ class SampleMeans:
     """Further room on each side for the true mean: infinite where nothing is known yet."""
     start: float
     """The count in the first round."""
+    suspect: bool = False
+    """Whether the samples look correlated, and are too short to show how much."""
 
     @property
     def trusted(self) -> NDArray[np.bool_]:
@@ -54,7 +56,7 @@ class SampleMeans:
         t = -special.stdtrit(self.freedom, special.ndtr(-z))
         # A sample that lacks its long tail is both off centre and calm.
         skew = np.maximum(side * self.skewness - _SKEW_NOISE * np.sqrt(6 / self.n), 0)
-        t += max(1, math.log10(among)) * _SKEW_WEIGHT * skew / np.sqrt(self.n)
+        t += max(1, math.log10(among)) * allowance(BOUND, skew * skew, self.n)
         with np.errstate(over="ignore"):
             margin: Array = t * self.error + z * z / 2 * self.unseen
             return margin + (self.above if side > 0 else self.below)

@@ -10,14 +10,21 @@ from stoprule.rules.solving.search.domain import Domain
 from stoprule.rules.solving.search.linear_model import BIAS_POWER, LinearModel
 from stoprule.rules.solving.search.state import Average, Steps
 from stoprule.stats import critical_values
-from stoprule.stats.slope import SIGNIFICANT
+from stoprule.stats.serial_correlation import autocorrelation_time
+from stoprule.stats.skewness import SOLUTION, allowance
 from stoprule.stats.types import Array
 
-LEAST_ROWS = 64
+LEAST_ROWS = 64  # before a stop, so that the variance is known to a fifth
 NOISELESS_ROWS = 256  # without variation, before the simulator is taken to be free of noise
 
+_ROWS_A_SKEW = 25  # Cochran's rule: so many more for each unit of squared skewness,
+_MOST_SKEW = 16  # up to this
+_CORRELATED_ROWS = 8  # times as many effective rows, since short steps understate a correlation
 
-def average_steps(steps: Steps | None, model: LinearModel, domain: Domain) -> Average | None:
+
+def average_steps(
+    steps: Steps | None, model: LinearModel, domain: Domain, correlation: float
+) -> Average | None:
     """Average the last steps within the probe's span: as many as give the least squared error."""
     if steps is None or not (near := model.spans(steps.point, domain.stencil.probe_reach)).any():
         return None
@@ -35,9 +42,8 @@ def average_steps(steps: Steps | None, model: LinearModel, domain: Domain) -> Av
     weights = counts * (order >= order[:, None])
     rows = weights.sum(axis=1, keepdims=True)
     weights /= rows
-    correlation = _correlation(weights[0], steps, rows[0, 0])
-    autocorrelation_time = (1 + correlation) / (1 - correlation)
-    variances *= autocorrelation_time
+    time = autocorrelation_time(correlation)
+    variances *= time
     solutions = weights @ (iterates - residuals)
     common = weights[0] @ (variances * widths**2)
     noise = weights @ (common / widths**2) / rows
@@ -55,7 +61,7 @@ def average_steps(steps: Steps | None, model: LinearModel, domain: Domain) -> Av
     # Šidák's level for each coordinate makes the confidence hold for all together.
     level = domain.confidence ** (1 / len(noiseless))
     width = critical_values.student(level, max(count - len(counts) + best, 1))
-    width *= 1 + (4 + 5 * skew) * autocorrelation_time / count
+    width *= 1 + allowance(SOLUTION, skew, count / time)
     half_widths = width * np.sqrt(variance + squared_bias[best]) / model.least_slope_ratio
     solution = solutions[best]
     if bracketed.any():
@@ -63,7 +69,8 @@ def average_steps(steps: Steps | None, model: LinearModel, domain: Domain) -> Av
         solution = np.where(noiseless, np.clip(solution, model.low, model.high), solution)
         solution = np.where(model.poor_fit, middle, solution)
         half_widths = np.where(bracketed, abs(solution - middle) + model.high - middle, half_widths)
-    needed = (LEAST_ROWS + 25 * min(skew, 16)) * (8 * autocorrelation_time if correlation else 1)
+    needed = LEAST_ROWS + _ROWS_A_SKEW * min(skew, _MOST_SKEW)
+    needed *= _CORRELATED_ROWS * time if correlation else 1
     return Average(
         estimate=model.centre + model.spacing * solution,
         half_widths=model.spacing * half_widths,
@@ -72,14 +79,7 @@ def average_steps(steps: Steps | None, model: LinearModel, domain: Domain) -> Av
         rows_needed=float(max(needed, NOISELESS_ROWS * noiseless.any())),
         bracketed=1.0 * bracketed,
         noiseless=bool(noiseless.all()),
-        correlation=correlation,
     )
-
-
-def _correlation(weights: Array, steps: Steps, rows: float) -> float:
-    """Of the output's coordinate whose successive rows are most alike."""
-    largest = float((weights @ steps.lag).max())
-    return min(largest, 0.999) if largest * rows**0.5 > SIGNIFICANT else 0.0
 
 
 def _squared_skewness(weights: Array, steps: Steps, model: LinearModel) -> float:

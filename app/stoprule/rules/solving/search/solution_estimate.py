@@ -71,9 +71,4 @@ def _warnings(average: Average) -> dict[str, str]:
             "No noise has been seen near the solution. The interval holds if the simulator is "
             "deterministic, but not if its seed is fixed or a rare event is yet to happen."
         )
-    if average.correlation:
-        warnings["correlated"] = (
-            f"Successive rows have a correlation of {average.correlation:.2f}, but each should be "
-            "an independent replication. The interval is widened, perhaps not by enough."
-        )
     return warnings

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stoprule import limits
+from stoprule.guards import lists
 from stoprule.guards.findings import Wait
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.solving.search import probe_schedule, waits
@@ -18,10 +19,12 @@ from stoprule.rules.solving.search.recursion import Recursion
 from stoprule.rules.solving.search.solution_estimate import assumption, solution_estimate
 from stoprule.rules.solving.search.state import BracketingState, SolverState, Steps, StepSampleSize
 from stoprule.stats.running_sums import GroupMeans, SequentialMoments, allow_for_rare_events
+from stoprule.stats.short_samples import LONGEST, residuals_of
 from stoprule.stats.slope import Slope
 from stoprule.stats.types import Array, State
 
-_MAX_OVERSHOOTS = 24
+_MAX_OVERSHOOTS = 24  # a gain that falls as 1/n has had time to become stable
+_FIRST_ROWS, _FIRST_COLUMNS = 256, 4  # of an iteration, so that the state stays small
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,12 +102,15 @@ class Solver:
             average, sample = state.average, SequentialMoments(state.sample, model.unit)
             with np.errstate(all="ignore"):
                 if sample.count >= FIRST_ROWS:
-                    average = average_steps(_steps_with(state, sample), model, self._domain)
+                    average = average_steps(
+                        _steps_with(state, sample), model, self._domain, state.correlation
+                    )
                 if average is not None:
                     interval = self._recursion.interval(state, model, average)
                     estimate = solution_estimate(self._domain, model, average, *interval)
                 self._recursion.annotate(estimate, model, average)
         estimate.assumes = assumption(self._domain, average)
+        estimate.warnings |= state.warnings
         estimate.diagnostics["iterations"] = state.iteration
         return estimate
 
@@ -113,6 +119,7 @@ class Solver:
         groups = GroupMeans(probe.groups)
         rows = rows[: probe.rows - groups.count]
         groups.add(rows)
+        _examine(state, rows, ended=groups.count >= probe.rows)
         if groups.count < probe.rows:
             return None
         means, state.event_size = allow_for_rare_events(
@@ -138,7 +145,7 @@ class Solver:
         model = LinearModel.of(slope, probe.centre, probe.spacing, domain.stencil)
         state.model, probe.groups = model, {}
         probe_schedule.schedule_steps(domain, slope, model, state)
-        state.average = average_steps(state.steps, model, domain)
+        state.average = average_steps(state.steps, model, domain, state.correlation)
         if not self._recursion.has_fixed_gain:
             newton = model.centre + model.spacing * np.clip(slope.step.value, model.low, model.high)
             point = newton if state.average is None else state.average.estimate
@@ -153,11 +160,12 @@ class Solver:
         limit = 4 * limits.MAX_MAGNITUDE
         readings = domain.stencil.read_step(rows, state.spacing).clip(-limit, limit)
         taken = sample.add_until(readings, size.least, size.most, size.error)
+        _examine(state, rows[:taken], ended=taken is not None)
         if taken is None:
             return None
         state.steps = steps = _steps_with(state, sample)
         state.rows, state.sd, state.sample = state.rows + sample.count, sample.sd, {}
-        state.average = average = average_steps(steps, model, domain)
+        state.average = average = average_steps(steps, model, domain, state.correlation)
         point = self._recursion.next_iterate(state, model, steps)
         if self._diverges(state, model, point):
             state.failure = "diverged"
@@ -200,6 +208,24 @@ class Solver:
             if wanted > 0:
                 most = min(most, int(max(least, wanted)))
         state.size = StepSampleSize(min(size.least, most), most, size.error)
+
+
+def _examine(state: SolverState, rows: Array, *, ended: bool) -> None:
+    """Keep an iteration's first rows, and at its end show the latest of those to the guards."""
+    held = [] if state.first_rows is None else [state.first_rows]
+    state.first_rows = np.concatenate([*held, rows[:_FIRST_ROWS, :_FIRST_COLUMNS]])[:_FIRST_ROWS]
+    if not ended:
+        return
+    residuals = np.concatenate([state.residuals, residuals_of(state.first_rows.T)])
+    state.residuals, state.first_rows = residuals[-LONGEST:], None
+    state.warnings = {each.code: each.message for each in lists.of_short_samples(state.residuals)}
+    state.correlation = 0.0
+    if state.warnings.pop("correlated_observations", None):
+        state.correlation = float(state.residuals[:, 1].mean())
+        state.warnings["correlated"] = (
+            f"Successive rows have a correlation of {state.correlation:.2f}, but each should be "
+            "an independent replication. The interval is widened, perhaps not by enough."
+        )
 
 
 def _steps_with(state: SolverState, sample: SequentialMoments) -> Steps:

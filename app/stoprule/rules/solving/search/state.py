@@ -46,6 +46,8 @@ class StepSampleSize(StoredFields):
 class Steps(StoredFields):
     """The latest steps, one to a row of each array: where h was sampled, and its moments there."""
 
+    retired: ClassVar = ("lag",)
+
     point: Array
     spacing: Array
     count: Array
@@ -53,8 +55,6 @@ class Steps(StoredFields):
     factor: Array
     """L, for a covariance of L L'."""
     skew: Array
-    lag: Array
-    """The lag-1 autocorrelation."""
 
     def followed_by(self, step: "Steps") -> "Steps":
         columns = zip(vars(self).values(), vars(step).values(), strict=True)
@@ -69,6 +69,7 @@ class Average(StoredFields):
     """The solution, from the steps that were worth averaging."""
 
     stored_as: ClassVar = {"noiseless": "quiet"}
+    retired: ClassVar = ("correlation",)
 
     estimate: Array
     half_widths: Array
@@ -80,8 +81,6 @@ class Average(StoredFields):
     bracketed: Array
     """1 where the width is that of the probe's bracket, which only a narrower probe can reduce."""
     noiseless: bool
-    correlation: float
-    """Of successive rows; 0 unless it is significant."""
 
 
 @dataclass(kw_only=True)
@@ -133,6 +132,13 @@ class SolverState(StoredFields):
     """The value of `rows` at which the slope is estimated again."""
     overshoots: int = 0
     """Steps from far off that ended no nearer."""
+    first_rows: Array | None = None
+    """Of the current iteration."""
+    residuals: Array = field(default_factory=lambda: np.empty((0, 2)))
+    """Of the latest iterations' first rows, for the guards."""
+    correlation: float = 0.0
+    """Of successive rows there; 0 unless it is significant."""
+    warnings: dict[str, str] = field(default_factory=dict)
 
     def dump(self) -> State:
         stored = super().dump()

@@ -12,11 +12,13 @@ class StoredFields:
     """The stored key of each field whose name differs from it."""
     nested: ClassVar[dict[str, type["StoredFields"]]] = {}
     """The class of each field that is stored as a dict of its own, or is None."""
+    retired: ClassVar[tuple[str, ...]] = ()
+    """Keys of earlier formats that nothing reads any more."""
 
     @classmethod
     def load(cls, stored: State) -> Self:
         names = {key: name for name, key in cls.stored_as.items()}
-        values = {names.get(key, key): value for key, value in stored.items()}
+        values = {names.get(key, key): stored[key] for key in stored if key not in cls.retired}
         for name, kind in cls.nested.items():
             values[name] = kind.load(values[name]) if values[name] else None
         return cls(**values)
