@@ -183,13 +183,14 @@ def test_the_faintest_slow_component_that_raises_the_alarm(n, spec, excess, only
     assert [one_look(values, **spec)[1] for values in pair] == [MET, "too_correlated"]
 
 
-def test_the_faintest_long_memory_that_raises_the_alarm(only):
+@pytest.mark.parametrize(("n", "seed", "weakest"), [(16_000, 0, 0.6), (8000, 12, 0.65)])
+def test_the_faintest_long_memory_that_raises_the_alarm(n, seed, weakest, only):
     only(long_memory.check)
 
     def data(hurst):
-        return fractional_noise(hurst, 0, 16_000)(np.random.default_rng(0))(16_000)
+        return fractional_noise(hurst, 0, n)(np.random.default_rng(seed))(n)
 
-    pair = either_side(data, alarms.long_memory, 0.6, 0.95)
+    pair = either_side(data, alarms.long_memory, weakest, 0.95)
     assert [one_look(values, **RUN)[1] for values in pair] == [MET, "long_memory"]
 
 

@@ -9,7 +9,7 @@ import pytest
 from stoprule.rules.registry import RULES, USES
 from tests.support.pins import assert_interval, exactly, one_look
 from tests.support.worked import auto, quantiles
-from tests.support.worked.basics import cell_bounds, centred_sums
+from tests.support.worked.basics import cell_bounds, centred_sums, normal
 from tests.support.worked.uses import autoregression, rows_of, skewed, spec_of, worked
 
 SAMPLED = sorted(use for use, rule in USES.items() if rule.kind == "sampling")
@@ -115,6 +115,18 @@ def test_the_ranks_at_other_levels(p, precision, sampling):
         status, _ = one_look(values, **spec, precision=precision)
         assert status.estimate == quantiles.quantile(values, p)
         assert_interval(status.interval, rule(values, p, 0.95, bool(precision)))
+
+
+def test_the_least_jump_that_a_quantiles_interval_reaches_across():
+    """The interval that misses 64 times less often must be twice as wide as a density makes it."""
+    values, strict = np.random.default_rng(0).random(2000), 1 - 0.05 / 64
+    usual, wide = (quantiles.order_statistics(values, 0.5, level, True) for level in (0.95, strict))
+    jump = 2 * np.ptp(usual.interval) * normal(strict) / normal(0.95) - np.ptp(wide.interval)
+    spec = {"estimand": {"type": "quantile", "p": 0.5}, "sampling": "independent"}
+    for share, confidence in (0.9999, 0.95), (1.0001, strict):
+        moved = values + share * jump * (values >= wide.interval[1])
+        status, _ = one_look(moved, **spec, precision=STOPS)
+        assert_interval(status.interval, quantiles.order_statistics(moved, 0.5, confidence, True))
 
 
 @pytest.mark.parametrize(("p", "least"), [(0.5, 6), (0.99, 368)])

@@ -69,3 +69,23 @@ def test_each_interval_is_the_formulas_and_the_first_narrow_one_stops(
             compared += 1
     assert compared > 1
     assert (status.state, status.n) == ("converged", expected)
+
+
+@pytest.mark.parametrize(("gain", "expected"), [(0.4, 369), (2.0, 409)])
+def test_with_a_gain_the_interval_is_about_the_iterate(gain, expected):
+    """It holds the average's, and is at least Glynn and Whitt's cJ / √(2cJ − 1) times as wide."""
+    spec = {"method": {"name": "robbins_monro", "gain": gain}, "precision": {"absolute": 0.1}}
+    steps = []
+    for points, rows, _, status in iterations(problems.LINEAR, **spec):
+        if len(points) > 2:
+            probe = Probe(points, rows, differenced=False)
+            continue
+        steps.append(Step.of(points, rows))
+        if status and status.interval and (average := averaged(probe, steps, 0.95, 0.0)):
+            (iterate,), cj = status.estimate, gain / (probe.spacing * probe.inverse).item()
+            reach = abs(iterate - average.estimate[0]) + average.half_width
+            half_width = max(reach, average.half_width * cj / np.sqrt(2 * cj - 1))
+            assert status.interval.half_width == exactly(half_width)
+            assert (status.decision == "stop") == (average.may_stop and half_width <= 0.1)
+    assert status.interval.half_width == exactly(half_width)
+    assert status.n == expected

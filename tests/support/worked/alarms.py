@@ -63,9 +63,11 @@ def coloured(values):
 
 
 def long_memory(values):
-    """In a run of 12,000 or more, given a Hurst exponent of 0.65 or more."""
+    """Given a Hurst exponent of 0.65 or more, which in a short run holds at every scale."""
     fits = spectra(values)
-    return fits["power law"] - max(fits["fast"] + 6, fits["slow"] - 6)
+    return fits["power law"] - max(
+        fits["fast"] + (-1 if len(values) < 12_000 else 6), fits["slow"] - 6
+    )
 
 
 def serial_correlation(values):
