@@ -1,14 +1,20 @@
 # Each target sets up what it needs in .venv. Choose the interpreter with `make PYTHON=python3.13`.
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start many processes. Without cached bytecode, each would compile the package again.
+PYTEST := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= \
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
-.PHONY: demo test lint pins
+.PHONY: demo test test-all lint pins
 
 demo: .venv/.runtime
 	$(BIN)/stoprule demo
 
 test: .venv/.dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+	$(PYTEST) -m 'not slow'
+
+test-all: test
+	$(PYTEST) -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,8 +1,22 @@
 """Fixtures that start real servers and databases, and stop them again."""
 
+import gc
+
 import pytest
 
+from tests.slow import is_slow
 from tests.support.servers import Server
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` reads the marks
+def pytest_collection_modifyitems(items):
+    for item in filter(is_slow, items):
+        item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    """Spare the collector, here and in every fork, a walk through all that was imported."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
