@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import stoprule
@@ -59,3 +60,16 @@ def test_the_public_names():
         *("Conflict", "OffsetConflict", "StaleIteration"),
         *("run", "sweep", "analyze", "SimulationFailed"),
     }
+
+
+def test_no_import_goes_in_a_circle():
+    """Imports for type checkers and inside functions count too."""
+    graph = {}
+    for package in (stoprule, stoprule_client):
+        root = Path(package.__file__).parent
+        for path in root.rglob("*.py"):
+            name = ".".join(path.relative_to(root.parent).with_suffix("").parts)
+            graph[name.removesuffix(".__init__")] = set(imports(path))
+    for module, names in graph.items():
+        graph[module] = {name if name in graph else name.rpartition(".")[0] for name in names}
+    assert len(list(TopologicalSorter(graph).static_order())) > 300

@@ -1,10 +1,11 @@
 """The part of a spec that asks for a selection, and its checks."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
+from typing import Any, Literal, cast
 
-from pydantic import Field, StrictBool
+from pydantic import StrictBool
 
 from stoprule import limits
+from stoprule.control.spec_fields import SpecFields
 from stoprule.errors import InvalidSpec
 from stoprule.estimands.precision import Precision
 from stoprule.estimands.target import ResolvedTarget
@@ -13,19 +14,11 @@ from stoprule.rules import registry
 from stoprule.rules.base import Rule
 from stoprule.rules.selection.base import SelectionRule
 from stoprule.rules.selection.problem import (
-    MAX_ALTERNATIVES,
     Constraint,
     Criterion,
     Problem,
     Select,
 )
-
-if TYPE_CHECKING:
-    from stoprule.control.spec import Reopen, Spec
-
-__all__ = ["Alternatives", "NewIndifference", "Select", "reopened_select", "selection_rule"]
-
-Alternatives = Annotated[list[Name], Field(min_length=2, max_length=MAX_ALTERNATIVES)]
 
 _FIELDS = {
     *("name", "tags", "alternatives", "select", "columns", "sampling", "method", "precision"),
@@ -44,7 +37,7 @@ class NewIndifference(SpecModel):
     subject_to: list[Constraint] | None = None
 
 
-def selection_rule(spec: "Spec") -> Rule[Any]:
+def selection_rule(spec: SpecFields) -> Rule[Any]:
     """The rule of a spec that has `alternatives` or `select`. Raises ValueError."""
     names, select, precision = spec.alternatives, spec.select, spec.precision or Precision()
     if names is None:
@@ -73,23 +66,17 @@ def selection_rule(spec: "Spec") -> Rule[Any]:
     return rule
 
 
-def reopened_select(changes: "Reopen", spec: "Spec") -> Select | None:
+def reopened_select(select: Select | None, new: NewIndifference) -> Select:
     """The spec's `select` after a reopening. Raises InvalidSpec."""
-    if spec.select is None:
-        if changes.select is not None:
-            raise InvalidSpec("select: this session has no alternatives.")
-        return None
-    if changes.targets:
-        raise InvalidSpec("targets: a selection has none; give select.indifference.")
-    if changes.select is None:
-        return spec.select
-    for key, value in changes.select:
-        if key != "indifference" and value not in (None, getattr(spec.select, key)):
+    if select is None:
+        raise InvalidSpec("select: this session has no alternatives.")
+    for key, value in new:
+        if key != "indifference" and value not in (None, getattr(select, key)):
             raise InvalidSpec(f"select.{key}: cannot change; open a new session.")
-    return spec.select.model_copy(update={"indifference": changes.select.indifference})
+    return select.model_copy(update={"indifference": new.indifference})
 
 
-def _refuse_other_fields(spec: "Spec") -> None:
+def _refuse_other_fields(spec: SpecFields) -> None:
     allowed = _FIELDS | _STEADY_FIELDS if spec.sampling == "steady_state" else _FIELDS
     for key, field in type(spec).model_fields.items():
         value = getattr(spec, key)
@@ -131,7 +118,7 @@ def _problem(
     )
 
 
-def _check_budget(spec: "Spec", k: int) -> None:
+def _check_budget(spec: SpecFields, k: int) -> None:
     if spec.sampling == "independent":
         spec.max_observations = spec.max_observations or limits.MAX_KEPT_OBSERVATIONS
         if spec.max_observations > limits.MAX_KEPT_OBSERVATIONS:

@@ -1,94 +1,34 @@
 """The spec: what a session estimates, how, and how precisely."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self, TypeVar
 
-from pydantic import Field, PrivateAttr, StrictBool, ValidationError, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
 from stoprule import limits
-from stoprule.control.select_spec import (
-    Alternatives,
-    NewIndifference,
-    Select,
-    reopened_select,
-    selection_rule,
-)
-from stoprule.control.spec_choices import AnyEstimand, AnyMethod
+from stoprule.control.select_spec import NewIndifference, reopened_select, selection_rule
 from stoprule.control.spec_errors import explain
-from stoprule.control.spec_rows import (
-    AnyWarmup,
-    AnyWeights,
-    Controls,
-    as_read,
-    layout_of,
-    with_weights_or_controls,
-)
+from stoprule.control.spec_fields import SpecFields, Target
+from stoprule.control.spec_rows import as_read, layout_of, with_weights_or_controls
 from stoprule.errors import InvalidSpec
 from stoprule.estimands.layout import RowLayout
-from stoprule.estimands.mean import Mean
 from stoprule.estimands.precision import Precision
 from stoprule.estimands.root_and_minimizer import Solution
 from stoprule.estimands.target import ResolvedTarget, find_columns
-from stoprule.fields import Budget, Count, Name, Positive, Sampling, SpecModel, Text
-from stoprule.rules.base import Auto, Rule, SamplingRule
+from stoprule.fields import Budget, Name, SpecModel
+from stoprule.rules.base import Rule, SamplingRule
 from stoprule.rules.registry import find_rule
 
 __all__ = ["Reopen", "Spec", "Target", "explain", "parse_reopen", "parse_spec"]
 
-Names = Annotated[list[Name], Field(min_length=1, max_length=limits.MAX_COLUMNS)]
+M = TypeVar("M", bound=SpecModel)
 
 
-class Target(SpecModel):
-    """One of several quantities. Its estimand, method and confidence default to the spec's."""
-
-    name: Name | None = None
-    """By default its column's name, or else its estimand's."""
-    column: Name | Names | None = None
-    """The column that it reads, or the columns if one observation of it is a row."""
-    estimand: AnyEstimand = Field(default_factory=Mean)
-    method: AnyMethod = Field(default_factory=Auto)
-    precision: Precision | None = None
-    """Without one the target is only monitored."""
-
-
-class Spec(SpecModel):
+class Spec(SpecFields):
     """A session's question. Every field has a default."""
 
-    name: Text | None = None
-    estimand: AnyEstimand = Field(default_factory=Mean)
-    sampling: Sampling = "steady_state"
-    method: AnyMethod = Field(default_factory=Auto)
-    precision: Precision | None = None
-    """Without a target in it the session only monitors."""
-    warmup: AnyWarmup = "auto"
-    """How many observations of each stream to discard, or with a clock how much time. `auto` cuts
-    steady-state runs only."""
-    time_scale: Positive | None = None
-    """The slowest thing in the model: its longest autocorrelation time, regime or gap between rare
-    events. It sets the least run, longer or shorter than the default."""
-    min_observations: Count = 0
-    max_observations: Budget | None = None
-    tags: Annotated[dict[Name, Text], Field(max_length=limits.MAX_TAGS)] = Field(default={})
-    columns: Names | None = None
-    """The names of the values in a row. With a scalar estimand and no targets, each is a target."""
-    clock: Name | None = None
-    """The column that holds simulated time or a step number. `time_scale` and `period` are then in
-    its units, and otherwise in observations."""
-    period: Positive | None = None
-    """The length of a cycle. The estimate is over whole cycles, and so is its error."""
-    weights: AnyWeights | None = None
-    """The column of importance weights. They are self-normalised."""
-    controls: Controls | None = None
-    """Columns whose means are known, each with its mean: control variates."""
-    targets: Annotated[list[Target], Field(min_length=1, max_length=limits.MAX_TARGETS)] | None = (
-        None
-    )
-    simultaneous: StrictBool = True
-    """Whether the confidence holds for all targets together."""
-    alternatives: Alternatives | None = None
-    """The names of the systems to choose between."""
-    select: Select | None = None
-    """How to choose between the alternatives."""
+    most_targets: ClassVar[float] = limits.MAX_TARGETS
+    most_streams: ClassVar[float] = limits.MAX_STREAMS
 
     _rules: list[Rule[Any]] = PrivateAttr()
 
@@ -147,10 +87,13 @@ class Spec(SpecModel):
         if self.targets:
             self.targets = self._filled(self.targets, self.precision)
         targets = self.targets or [plain]
-        self._rules = []
+        # Bonferroni's bound, over the targets that decide the stop, or over all if none does.
+        deciding = [bool(target.precision and target.precision.stops) for target in targets]
+        self._rules, count = [], sum(deciding)
         for index, target in enumerate(targets):
+            family = (count if deciding[index] else 1) if count else len(targets)
             try:
-                self._rules.append(self._rule(target, targets, layout))
+                self._rules.append(self._rule(target, family, layout))
             except ValueError as error:
                 place = f"targets[{index}]: " if self.targets else ""
                 raise ValueError(f"{place}{error}") from None
@@ -163,7 +106,7 @@ class Spec(SpecModel):
         scalar = len(as_read(self.estimand, self).row or ()) == 1
         if self.targets or len(names) < 2 or not scalar or isinstance(self.estimand, Solution):
             return
-        if len(names) > limits.MAX_TARGETS:
+        if len(names) > self.most_targets:
             raise ValueError(
                 f"columns: each would be a target, and a session takes {limits.MAX_TARGETS}; "
                 "name those that you want in targets"
@@ -186,7 +129,7 @@ class Spec(SpecModel):
             filled.append(target)
         return filled
 
-    def _rule(self, target: Target, targets: list[Target], layout: RowLayout) -> Rule[Any]:
+    def _rule(self, target: Target, family: int, layout: RowLayout) -> Rule[Any]:
         precision = target.precision or Precision()
         rule = find_rule(
             target.method.name, target.estimand.type, self.sampling, risk=precision.weighs_risk
@@ -208,9 +151,6 @@ class Spec(SpecModel):
         columns = find_columns(estimand, target.column, self.columns, layout)
         if set(columns) <= set(layout.controls):
             raise ValueError("controls: a target cannot be its own control")
-        # Bonferroni's bound, over the targets that decide the stop, or over all if none does.
-        deciding = sum(bool(other.precision and other.precision.stops) for other in targets)
-        family = (deciding if precision.stops else 1) if deciding else len(targets)
         confidence = precision.confidence
         if self.simultaneous and family > 1:
             confidence = 1 - (1 - confidence) / family
@@ -278,7 +218,10 @@ class Reopen(SpecModel):
     def applied_to(self, spec: Spec) -> Spec:
         """The spec with these changes."""
         fields = spec.model_dump()
-        fields["select"] = reopened_select(self, spec)
+        if self.targets and spec.select is not None:
+            raise InvalidSpec("targets: a selection has none; give select.indifference.")
+        if self.select is not None:
+            fields["select"] = reopened_select(spec.select, self.select)
         old = [rule.target.precision for rule in spec.rules]
         new = {spec.target_index(name): precision for name, precision in self.targets.items()}
         if self.precision is not None:
@@ -298,17 +241,18 @@ def _inherit(precision: Precision, source: Precision) -> Precision:
     return precision.model_copy(update={"confidence": source.confidence})
 
 
-def parse_spec(fields: Mapping[str, Any]) -> Spec:
+def parse_spec(fields: Mapping[str, Any], kind: type[Spec] = Spec) -> Spec:
     """A spec from its fields. Raises InvalidSpec."""
-    try:
-        return Spec.model_validate(fields)
-    except ValidationError as error:
-        raise InvalidSpec(explain(error)) from None
+    return _parsed(kind, fields)
 
 
 def parse_reopen(fields: Mapping[str, Any]) -> Reopen:
     """The changes of a reopening from their fields. Raises InvalidSpec."""
+    return _parsed(Reopen, fields)
+
+
+def _parsed(kind: type[M], fields: Mapping[str, Any]) -> M:
     try:
-        return Reopen.model_validate(fields)
+        return kind.model_validate(fields)
     except ValidationError as error:
         raise InvalidSpec(explain(error)) from None

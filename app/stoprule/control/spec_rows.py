@@ -1,10 +1,6 @@
-"""The part of a spec that says what rows hold: a clock, a period, weights and controls."""
+"""What a spec says that rows hold: a clock, a period, weights and controls."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
-
-from pydantic import Discriminator, Field, StrictBool, Tag
-
-from stoprule import limits
+from stoprule.control.spec_fields import SpecFields, WarmupTime, Weights
 from stoprule.estimands.base import Estimand, Smooth
 from stoprule.estimands.controlled import Controlled
 from stoprule.estimands.layout import RowLayout
@@ -12,45 +8,9 @@ from stoprule.estimands.mean import Mean
 from stoprule.estimands.quantile import Quantile
 from stoprule.estimands.time_average import TimeAverage
 from stoprule.estimands.weighted import Weighted, WeightedQuantile
-from stoprule.fields import Count, Name, Number, SpecModel
-
-if TYPE_CHECKING:
-    from stoprule.control.spec import Spec
-
-Controls = Annotated[dict[Name, Number], Field(min_length=1, max_length=limits.MAX_JOINT_COLUMNS)]
 
 
-class WarmupTime(SpecModel):
-    """A warm-up by the clock."""
-
-    time: Annotated[Number, Field(ge=0)]
-    """Rows before the clock reads this are discarded. A clock that starts later than this, or
-    below zero, counts from its first row."""
-
-
-class Weights(SpecModel):
-    """A column of weights, which need not sum to anything."""
-
-    column: Name
-    log: StrictBool = False
-    """Whether it holds their natural logarithms."""
-
-
-def _form(value: object) -> str:
-    """Only the form that was written is complained of. Brackets keep it out of the message."""
-    return "[object]" if isinstance(value, dict | SpecModel) else "[plain]"
-
-
-AnyWarmup = Annotated[
-    Annotated[Literal["auto"] | Count, Tag("[plain]")] | Annotated[WarmupTime, Tag("[object]")],
-    Discriminator(_form),
-]
-AnyWeights = Annotated[
-    Annotated[Name, Tag("[plain]")] | Annotated[Weights, Tag("[object]")], Discriminator(_form)
-]
-
-
-def layout_of(spec: "Spec") -> RowLayout:
+def layout_of(spec: SpecFields) -> RowLayout:
     """Raises ValueError for fields that do not go together."""
     weights = Weights(column=spec.weights) if isinstance(spec.weights, str) else spec.weights
     warmup_time = spec.warmup.time if isinstance(spec.warmup, WarmupTime) else None
@@ -81,7 +41,7 @@ def layout_of(spec: "Spec") -> RowLayout:
     return layout
 
 
-def as_read(estimand: Estimand, spec: "Spec") -> Estimand:
+def as_read(estimand: Estimand, spec: SpecFields) -> Estimand:
     """The estimand that says how many columns are read: under a clock, none is a duration."""
     estimand = estimand.under(spec.sampling)
     if spec.clock and isinstance(estimand, TimeAverage):
@@ -89,7 +49,7 @@ def as_read(estimand: Estimand, spec: "Spec") -> Estimand:
     return estimand
 
 
-def with_weights_or_controls(estimand: Estimand, method: str, spec: "Spec") -> Estimand:
+def with_weights_or_controls(estimand: Estimand, method: str, spec: SpecFields) -> Estimand:
     """What the rule estimates. Raises ValueError if the spec's rows do not allow it."""
     by_time = getattr(estimand, "time_weighted", False)
     if by_time and not spec.clock:
@@ -113,7 +73,7 @@ def with_weights_or_controls(estimand: Estimand, method: str, spec: "Spec") -> E
     return estimand
 
 
-def _place(spec: "Spec", key: str, name: str) -> int:
+def _place(spec: SpecFields, key: str, name: str) -> int:
     if spec.columns is None:
         raise ValueError(f"{key}: name the values of a row in the spec's columns")
     if name not in spec.columns:
