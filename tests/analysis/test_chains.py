@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from stoprule import InvalidBatch, InvalidSpec, analyze
+from stoprule import Controller, InvalidBatch, analyze
 from tests.support.commands import run, status_of
 
 with warnings.catch_warnings(action="ignore"):
@@ -43,8 +43,12 @@ def test_four_chains_that_agree_need_no_least_run(draws):
     frame = status.to_frame()
     assert frame.target.tolist() == ["a", "b", "c"]
     assert frame.estimate.tolist() == pytest.approx(draws.mean(axis=(0, 1)))
-    assert (frame.half_width / frame.mcse).between(2.39, 2.6).all()  # t, for three at once
-    assert frame.mcse.mean() == pytest.approx(1200**-0.5, rel=0.1)
+    for column, target in zip(draws.transpose(2, 0, 1), status.targets, strict=True):
+        session = Controller(warmup=0, precision={"confidence": 1 - 0.05 / 3})
+        for number, chain in enumerate(column):
+            session.update(chain, stream=str(number))
+        assert target.interval.half_width == pytest.approx(session.close().interval.half_width)
+    assert frame.mcse.median() == pytest.approx(1200**-0.5, rel=0.1)
     assert "mode" in status.assumes
     assert analyze(draws.reshape(2, 600, 3), **ENOUGH).targets[0].reason == "too_few_observations"
 
@@ -57,6 +61,53 @@ def test_a_chain_apart_holds_the_stop_back_and_the_parameter_is_named(spoil, dra
     assert status.targets[1].reason == "streams_disagree"
     assert "'b[0]'" in status.message
     assert "R-hat is 1.0" in status.message
+
+
+FIELDS = [
+    {"max_observations": 10**7},
+    {"min_observations": 100},
+    {"time_scale": 5},
+    {"method": {"name": "auto"}, "sampling": "steady_state", "name": "fit"},
+    {"warmup": 0},
+]
+
+
+@pytest.mark.parametrize("apart", [0, 0.35])
+@pytest.mark.parametrize("field", FIELDS, ids=str)
+def test_no_field_changes_who_judges(field, apart):
+    draws = np.random.default_rng(1).normal(size=(4, 1000, 2))
+    draws[3, :, 1] += apart
+    plain, status = (analyze(draws, **ENOUGH, **more) for more in ({}, field))
+    assert status.state == ("closed" if apart else "converged")
+    assert status.targets == plain.targets
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"estimand": {"type": "function", "expression": "a + b"}},
+        {"estimand": "mean_vector"},
+        {"method": "batch_means"},
+        {"sampling": "independent"},
+        {"targets": [{"column": "b", "precision": {"absolute": 9}}], "precision": None},
+    ],
+    ids=str,
+)
+def test_r_hat_guards_whatever_is_asked(spec):
+    draws = np.random.default_rng(1).normal(size=(4, 1000, 2))
+    spec = {"columns": ["a", "b"], "precision": {"absolute": 9}} | spec
+    assert analyze(draws, **spec).state == "converged"
+    draws[3, :, 1] += 0.35
+    status = analyze(draws, **spec)
+    assert (status.state, status.targets[-1].reason) == ("closed", "streams_disagree")
+    assert status.targets[-1].diagnostics["r_hat"] == pytest.approx(arviz.rhat(draws[..., 1]))
+
+
+def test_hundreds_of_sound_parameters_and_more_chains_than_a_session_has_streams():
+    rng = np.random.default_rng(2)
+    status = analyze(rng.normal(size=(4, 500, 200)), **ENOUGH)
+    assert (status.state, status.warnings) == ("converged", [])
+    assert analyze(rng.normal(size=(1100, 100, 1)), **ENOUGH).state == "converged"
 
 
 def test_the_effective_size_must_reach_the_target_and_a_floor(draws):
@@ -119,8 +170,8 @@ def test_stans_files_give_a_row_for_each_of_many_parameters(tmp_path):
     lines = run("analyze", *files, "--column", "theta.*").stdout.splitlines()
     assert lines[1].split()[-5:] == ["R-hat", "bulk", "ESS", "tail", "ESS"]
     assert [line.split()[0] for line in lines[2:1002]] == [f"theta.{i + 1}" for i in range(1000)]
-    with pytest.raises(InvalidSpec, match="1,001 targets"):
-        analyze(files, max_observations=10)
+    short = analyze(files, max_observations=11)
+    assert (short.state, short.n, len(short.targets)) == ("exhausted", 10, 1001)
 
 
 def test_chains_of_unequal_length_or_with_other_parameters(draws, tmp_path):

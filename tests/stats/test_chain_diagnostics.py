@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from stoprule.stats.chain_diagnostics import diagnose, mean_precision
+from stoprule.stats.chain_diagnostics import diagnose, effective_size, split
 
 with warnings.catch_warnings(action="ignore"):
     import arviz
@@ -20,7 +20,7 @@ def test_they_are_those_of_arviz(shape):
     draws = np.array(
         [slow, antithetic, noise[2].round(), 1 / noise[3], noise[4] + apart, noise[5] * (1 + apart)]
     )
-    found = np.c_[*diagnose(draws), mean_precision(draws).effective_n]
+    found = np.c_[*diagnose(draws), effective_size(split(draws))]
     for parameter, row in zip(draws, found, strict=True):
         sizes = [arviz.ess(parameter, method=method) for method in ("bulk", "tail", "mean")]
         assert row[1:] == pytest.approx(sizes)
@@ -31,8 +31,8 @@ def test_they_are_those_of_arviz(shape):
 def test_walkers_that_move_together_count_as_one():
     rng = np.random.default_rng(2)
     walkers = rng.normal(size=(1, 1, 2000)) + 0.1 * rng.normal(size=(1, 16, 2000))
-    assert mean_precision(walkers).effective_n > 25_000
-    assert mean_precision(walkers, ensemble=True).effective_n == pytest.approx([2000], rel=0.2)
+    assert effective_size(split(walkers)) > 25_000
+    assert effective_size(split(walkers), ensemble=True) == pytest.approx([2000], rel=0.2)
 
 
 def test_a_constant_has_none():

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from stoprule.analysis import per_run
+from stoprule.analysis import chains, per_run
 from stoprule.analysis.feeding import feed, notices
 from stoprule.analysis.finished_run import FinishedRun
 from stoprule.analysis.inputs import Inputs
@@ -22,13 +22,9 @@ def examine(
     options = question.read_options(reading)
     check_early(question)
     heading, notes = inputs.open(options), Notes()
-    result = None
-    if heading.chains:
-        from stoprule.analysis import chains  # late: it loads scipy.fft
-
-        if chains.can_answer(question):
-            result = chains.analyze(inputs, question, heading, notes)
-    if result is None:
+    if heading.chains and not question.per_run:
+        result = chains.analyze(inputs, question, heading, notes)
+    else:
         run = _read(inputs, question, heading, notes)
         result = run.finish()
         if with_paths:
@@ -48,7 +44,7 @@ def check_early(question: Question) -> None:
 
 
 def clock_place(spec: Spec) -> int | None:
-    return (spec.columns or []).index(spec.clock) if spec.clock else None
+    return spec.rules[0].target.layout.clock
 
 
 def _read(inputs: Inputs, question: Question, heading: Notes, notes: Notes) -> FinishedRun:

@@ -43,7 +43,7 @@ class Question:
         listed = self.fields.get("columns") or ()
         return [name for name in auxiliary_columns(self.fields) if name not in listed]
 
-    def spec_fields(self, notes: Notes | None = None) -> Json:
+    def spec_fields(self, notes: Notes | None = None, most: float = limits.MAX_TARGETS) -> Json:
         """The spec. `notes` tell what a table has, once its first row has been read."""
         fields = dict(self.fields)
         if notes and notes.past_warmup:
@@ -53,11 +53,10 @@ class Question:
         if self.estimands is None:
             return self._with_extra(fields)
         names, targets = self.targets(notes)
-        if len(targets) > limits.MAX_TARGETS:
+        if len(targets) > most:
             raise InvalidSpec(
                 f"That makes {len(targets):,} targets, and a session takes {limits.MAX_TARGETS}. "
-                "Choose fewer columns. More are taken only of finished MCMC draws, with no "
-                "option but the estimands, the precision and the warm-up."
+                "Choose fewer columns. More are taken only of finished MCMC draws."
             )
         if len(names) > 1 or self.extra or (self.columns and len(targets) > 1):
             fields["columns"] = names + self.extra

@@ -5,6 +5,12 @@ from stoprule.streams.pooling import Pool
 
 def assumptions(pool: Pool) -> str:
     """An event with a chance of 3/n is missed by one run of n in twenty."""
+    if mixing := pool.target.mixing:
+        size = min(pool.n, mixing.ess_bulk, mixing.ess_tail)
+        return (
+            "The sampler can reach all of the posterior: a mode that no chain found, or a region "
+            f"with under about 1/{_rounded(size / 3)} of its mass, could not have been seen."
+        )
     rare = f"an event rarer than about 1 in {_rounded((pool.kish_size or pool.n) / 3)}"
     if pool.target.steady:
         layout = pool.target.layout

@@ -52,12 +52,13 @@ class Engine:
             "driver": {},
         }
         self._state: SessionState = head["state"]
+        self._ending = "The session was closed."
         self._received: int = head["received"]
         self._n: int = head["n"]
         self._decisions = [Decision(**fields) for fields in head["verdicts"]]
         self._driver_state: State = head["driver"]
         widest = max(rule.target.width for rule in spec.rules) if spec.kind == "sampling" else 1
-        self._streams = Streams(head["streams"], archive, widest)
+        self._streams = Streams(head["streams"], archive, widest, spec.most_streams)
         self._kept = KeptObservations(archive)
         self.checks: dict[tuple[int, int], Check] = {}
         """The history since the last `take_changes`, by target number and count."""
@@ -109,6 +110,22 @@ class Engine:
             self._state, self._changed = "closed", True
         return self.status()
 
+    def conclude(self) -> Status:
+        """End a finished run, whose end is a checkpoint too. The status keeps its forecasts."""
+        if self._state == "running" and self._received:
+            self._adopt(self.spec)
+            self._checkpoint(self._received)
+        reached = self.status()
+        if self._state != "running":
+            return reached
+        self._state, self._ending = "closed", "The input ended."
+        status = self.status()
+        for closed, open_ in zip(
+            [status, *status.targets], [reached, *reached.targets], strict=True
+        ):
+            closed.n_remaining = open_.n_remaining
+        return status
+
     def reopen(self, changes: Reopen) -> Status:
         """Go on under a changed spec. If what was received already meets it, that is the stop."""
         spec = changes.applied_to(self.spec)
@@ -128,7 +145,9 @@ class Engine:
     def status(self, *, whole: bool = True) -> Status:
         """Unless `whole`, a selection among many leaves out what grows with their number."""
         counts = self._received, self._n
-        return build_status(self.spec, self._driver, self._decisions, self._state, *counts, whole)
+        return build_status(
+            self.spec, self._driver, self._decisions, self._state, *counts, whole, self._ending
+        )
 
     def streams(self, target: str | None = None) -> list[StreamStatus]:
         return self._driver.streams(self.spec.target_index(target))

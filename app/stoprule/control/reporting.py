@@ -25,9 +25,13 @@ def build_status(
     state: SessionState,
     received: int,
     n: int,
-    whole: bool = True,
+    whole: bool,
+    ending: str,
 ) -> Status:
-    """The status of a session that has received so much and was last evaluated at n."""
+    """The status of a session that has received so much and was last evaluated at n.
+
+    `ending` begins the message of one that is closed.
+    """
     running = state == "running"
     resolved = [rule.target for rule in spec.rules]
     targets = []
@@ -61,7 +65,7 @@ def build_status(
         reason = "budget_exhausted"
         message = f"The budget of {spec.max_observations:,} observations ran out. {message}"
     elif state == "closed" and not any(decision.final for decision in decisions):
-        reason, message = "closed", f"The session was closed. {message}"
+        reason, message = "closed", f"{ending} {message}"
 
     selection = {}
     if isinstance(driver, SelectionDriver):

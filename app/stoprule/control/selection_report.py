@@ -4,11 +4,9 @@ import numpy as np
 
 from stoprule.control.decision import Decision
 from stoprule.control.standings import Standings
-from stoprule.guards.findings import Finding, Notice, Wait
+from stoprule.guards.findings import Finding, Notice, Wait, listed
 from stoprule.rules.selection.base import CONTENDING, SELECTED
 from stoprule.rules.selection.problem import Problem
-
-_NAMED = 5
 
 
 def first_round(received: int) -> Decision:
@@ -49,10 +47,9 @@ def describe_round(
         decision.reason = "none_feasible"
         decision.message = f"None of the {problem.k:,} alternatives meets the constraints."
     else:
-        listed = ", ".join(repr(names[place]) for place in contending[:_NAMED])
-        listed += f" and {len(contending) - _NAMED:,} more" if contending[_NAMED:] else ""
+        which = listed([names[place] for place in contending])
         decision.reason = "selecting"
-        decision.message = f"{len(contending):,} of {problem.k:,} may still be {best}: {listed}."
+        decision.message = f"{len(contending):,} of {problem.k:,} may still be {best}: {which}."
         if leader is not None:
             decision.message += f" The leader is {names[leader]!r}."
         elif problem.constraints:

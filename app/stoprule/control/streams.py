@@ -91,10 +91,12 @@ def _digest(values: Array, offset: int) -> str:
 class Streams:
     """The streams in memory, in front of those in the archive."""
 
-    def __init__(self, count: int, archive: Archive | None, width: int = 1) -> None:
-        """`width` is the most columns that any one target reads."""
+    def __init__(
+        self, count: int, archive: Archive | None, width: int = 1, most: float = 1
+    ) -> None:
+        """`width` is the most columns that any one target reads, and `most` bounds the streams."""
         self.count = count
-        self._width = width
+        self._width, self._most = width, most
         self._archive = archive
         self._loaded: dict[str, Stream] = {}
         self._archived: dict[str, Stream] | None = None
@@ -124,9 +126,9 @@ class Streams:
     def touch(self, stream: Stream) -> None:
         """Mark a stream as about to change."""
         if stream.name not in self._loaded:
-            if self.count >= limits.MAX_STREAMS:
+            if self.count >= self._most:
                 raise InvalidBatch(
-                    f"stream: a session takes at most {limits.MAX_STREAMS:,} streams. "
+                    f"stream: a session takes at most {self._most:,} streams. "
                     "Send several replications on one stream."
                 )
             if self._archive and (self.count + 1) * self._width > WINDOW:

@@ -9,6 +9,7 @@ from stoprule.estimands.layout import RowLayout
 from stoprule.estimands.precision import Precision
 from stoprule.estimands.weighted import Weighted
 from stoprule.fields import Sampling
+from stoprule.stats.chain_diagnostics import Mixing
 from stoprule.stats.types import Array
 
 
@@ -29,6 +30,8 @@ class ResolvedTarget:
     time_scale: float | None = None
     """In observations. Under a clock only a pool's target has it, from the rate of its rows."""
     layout: RowLayout = field(default_factory=RowLayout)
+    mixing: Mixing | None = None
+    """For a sampler's finished chains: that of the worst of its columns."""
 
     @property
     def width(self) -> int:
@@ -73,8 +76,8 @@ def find_columns(
         if wanted is not None or estimand.row is None:
             raise ValueError("name the values of a row in the spec's columns")
         return list(range(len(estimand.row)))
-    free = [name for at, name in enumerate(columns) if at not in layout.auxiliary]
-    offered = [wanted] if isinstance(wanted, str) else wanted or free
+    offered = [wanted] if isinstance(wanted, str) else wanted
+    offered = offered or [name for at, name in enumerate(columns) if at not in layout.auxiliary]
     for name in offered:
         if name not in columns:
             raise ValueError(f"column {name!r} is not one of the columns {columns}")

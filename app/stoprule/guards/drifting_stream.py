@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from stoprule.guards.evidence import Evidence
-from stoprule.guards.findings import NOT_SETTLED, Finding, Notice, Wait
+from stoprule.guards.findings import NOT_SETTLED, Finding, Notice, Wait, listed
 
 _NAMED = 8
 
@@ -27,5 +27,4 @@ def warn(evidence: Evidence) -> Iterator[Finding]:
 
 
 def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
-    return f"stream{'s' * (len(names) > 1)} {', '.join(map(repr, names[:_NAMED]))}{more}"
+    return f"stream{'s' * (len(names) > 1)} {listed(names, _NAMED)}"

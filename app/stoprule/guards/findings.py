@@ -40,6 +40,12 @@ def too_few(n: int, needed: float) -> Wait:
     return Wait("too_few_observations", message, needed)
 
 
+def listed(names: list[str], most: int = 5) -> str:
+    """The first few names, for a message."""
+    more = f" and {len(names) - most:,} more" if names[most:] else ""
+    return ", ".join(map(repr, names[:most])) + more
+
+
 NO_VARIATION = Wait(
     "no_variation",
     "No variation has been seen, so a constant cannot be told from a rare event yet to happen. "

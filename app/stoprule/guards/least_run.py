@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from stoprule.estimands.target import ResolvedTarget
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Wait, too_few
+from stoprule.guards.mixing import ENOUGH_CHAINS
 from stoprule.streams.warmup import LEAST as SHORTEST
 
 DEFAULT_TIME_SCALE = 100
@@ -20,20 +21,27 @@ _FIRST_STOP = 4096
 
 def first_stop(target: ResolvedTarget) -> int:
     """The first checkpoint at which a correlated run may stop."""
-    if target.layout.time_scale:
-        return SHORTEST  # how many rows a time scale holds is not yet known
+    if target.layout.time_scale or target.mixing:
+        return SHORTEST  # the guards will tell, once they know the rate of rows or the chains
     scale = target.time_scale or _FIRST_STOP
     return min(_FIRST_STOP, max(SHORTEST, math.ceil(TIME_SCALES * scale)))
 
 
 def shortening(target: ResolvedTarget) -> float:
-    """The least run as a share of the default, if `time_scale` has shortened it, and else 1."""
+    """The least run as a share of the default, if `time_scale` has shortened it, and else 1.
+
+    Finished chains have their rank-based sizes to vouch for a short time scale.
+    """
+    if target.mixing:
+        return 0.0
     return min(1.0, (target.time_scale or DEFAULT_TIME_SCALE) / DEFAULT_TIME_SCALE)
 
 
 def by_default(evidence: Evidence) -> Iterator[Finding]:
     least = TIME_SCALES * DEFAULT_TIME_SCALE
     target, n = evidence.target, evidence.pool.n
+    if target.mixing and target.mixing.chains >= ENOUGH_CHAINS:
+        return  # they show what is slower than each of them by disagreeing
     if target.time_scale is None and n < least and (evidence.correlated or target.layout.period):
         yield too_few(n, least)
 

@@ -17,7 +17,7 @@ _SAME = 0.04  # the share by which two estimates of one length may differ
 
 def check(evidence: Evidence) -> Iterator[Finding]:
     pool, memory, layout = evidence.pool, evidence.memory, evidence.target.layout
-    if layout.period or pool.repeats_after:
+    if layout.period or pool.repeats_after or evidence.target.mixing:  # its chains are known
         return
     if is_due(memory, "period", evidence.n, _GROWTH):
         seen = _period_of(max((part.judged for part in pool.parts), key=lambda cells: cells.n))

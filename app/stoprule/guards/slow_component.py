@@ -26,7 +26,9 @@ _SLOW = (
 
 def check(evidence: Evidence) -> Iterator[Finding]:
     corner = None if shortening(evidence.target) > 0.5 else _SHORT_CORNER
-    extra = 2 * math.log(len(evidence.series) or 1)  # for having looked at several
+    # Finished chains cannot outlast a false alarm, so theirs allows for every parameter.
+    mixing = evidence.target.mixing
+    extra = 2 * math.log(mixing.parameters if mixing else len(evidence.series) or 1)
     raised = False
     for series in evidence.series if is_due(evidence.memory, "slow", evidence.n) else ():
         if fit := fit_spectrum(series, corner):

@@ -27,7 +27,7 @@ def check(evidence: Evidence) -> Iterator[Finding]:
     parts = [part for part in evidence.pool.parts if part.settled]
     if evidence.target.layout.period:
         parts = [part for part in parts if part.cycles >= LEAST_A_STREAM]
-    if len(parts) < 2:
+    if len(parts) < 2 or evidence.target.mixing:  # R-hat is this test, on all the draws
         return
     whole, steady = concatenate([part.judged for part in parts]), evidence.target.steady
     lengths = [len(part.judged.counts) for part in parts]

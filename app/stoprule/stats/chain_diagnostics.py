@@ -4,6 +4,7 @@ Draws are held by (parameter, chain, draw), and each function answers for all pa
 The answer is NaN where the draws do not vary.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,36 +15,29 @@ from stoprule.stats.types import Array
 LEAST_DRAWS = 10  # in each chain
 
 
-class ChainDiagnostics(NamedTuple):
-    r_hat: Array
+class Mixing(NamedTuple):
+    """What a sampler's draws, all at hand, show of one parameter."""
+
+    chains: int
+    ensemble: bool
+    """Whether the chains are walkers, which are not independent of one another."""
+    parameters: int
+    """How many are judged at once."""
+    r_hat: float = math.nan
     """The greater of the rank-normalised and the folded rank-normalised split R-hat."""
-    ess_bulk: Array
-    ess_tail: Array
+    ess_bulk: float = math.nan
+    ess_tail: float = math.nan
     """The lesser of the effective sizes at the 5% and 95% quantiles."""
 
 
-class MeanPrecision(NamedTuple):
-    effective_n: Array
-    freedom: Array
-    """The degrees of freedom of the variance that the effective size rests on."""
-
-
-def diagnose(draws: Array, *, ensemble: bool = False) -> ChainDiagnostics:
-    """The chains of an `ensemble` are walkers, which are not independent of one another."""
+def diagnose(draws: Array, *, ensemble: bool = False) -> Array:
+    """The rows R-hat, bulk size and tail size, as in `Mixing`."""
     low, median, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=(1, 2), keepdims=True)
     scores = normal_scores(split(draws))
     folded = normal_scores(split(abs(draws - median)))
-    tails = (mean_precision(1.0 * (draws <= end), ensemble=ensemble)[0] for end in (low, high))
-    return ChainDiagnostics(
-        np.fmax(_r_hat(scores), _r_hat(folded)),
-        _of_halves(scores, ensemble).effective_n,
-        np.fmin(*tails),
-    )
-
-
-def mean_precision(draws: Array, *, ensemble: bool = False) -> MeanPrecision:
-    """The effective sample size of the mean."""
-    return _of_halves(split(draws), ensemble)
+    tails = (effective_size(split(1.0 * (draws <= end)), ensemble) for end in (low, high))
+    r_hat = np.fmax(_r_hat(scores), _r_hat(folded))
+    return np.array([r_hat, effective_size(scores, ensemble), np.fmin(*tails)])
 
 
 def split(draws: Array) -> Array:
@@ -80,8 +74,8 @@ def _varies(draws: Array) -> Array:
     return np.asarray(np.ptp(draws, axis=(1, 2)) > 0)
 
 
-def _of_halves(halves: Array, ensemble: bool) -> MeanPrecision:
-    """For an ensemble, the lesser of two sizes.
+def effective_size(halves: Array, ensemble: bool = False) -> Array:
+    """Of the mean of split chains. For an ensemble, the lesser of two sizes.
 
     That of its average at each step sees what ties the walkers together. That of the walkers as
     chains sees, in a short run, that they have not yet mixed.
@@ -90,14 +84,12 @@ def _of_halves(halves: Array, ensemble: bool) -> MeanPrecision:
     if not ensemble:
         return apart
     average = halves.reshape(len(halves), 2, -1, halves.shape[2]).mean(axis=2)
-    steps, freedom = _geyer(average)
     with np.errstate(all="ignore"):
-        together = steps * halves.var(axis=(1, 2)) / average.var(axis=(1, 2))
-    lesser = together < apart.effective_n
-    return MeanPrecision(*np.where(lesser, [together, freedom], apart))
+        together = _geyer(average) * halves.var(axis=(1, 2)) / average.var(axis=(1, 2))
+    return np.where(together < apart, together, apart)
 
 
-def _geyer(halves: Array) -> MeanPrecision:
+def _geyer(halves: Array) -> Array:
     """From the initial monotone sequence (Geyer, 1992) of the chains' joint autocorrelations."""
     count, chains, length = halves.shape
     means = halves.mean(axis=2)
@@ -118,6 +110,4 @@ def _geyer(halves: Array) -> MeanPrecision:
     even = rho[each, 2 * last]
     tau = 2 * kept.sum(axis=1) - 1 + np.where((even > 0) | (pairs[each, last] >= 0), even, 0)
     total = chains * length
-    effective_n = total / np.maximum(tau, 1 / np.log10(total))
-    freedom = np.maximum(total / (4 * last + 1), 1)
-    return MeanPrecision(np.where(_varies(halves), effective_n, np.nan), freedom)
+    return np.where(_varies(halves), total / np.maximum(tau, 1 / np.log10(total)), np.nan)

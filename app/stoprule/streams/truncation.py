@@ -82,21 +82,25 @@ def _part(stream: TargetStream, path: Cells, judged: Cells, first: int) -> Trunc
 
 
 def _shared_warmup(streams: list[Cells], memory: State, n: int, least: int) -> tuple[int, bool]:
-    """The observations to cut from each, and whether that is enough."""
     if is_due(memory, "warm-up", n):
         average = _average_path(streams) if streams[1:] else streams[0]
-        tail = slow_tail(average)
-        # A start-up need not be exponential, so the path must also have crossed its level.
-        crossing = transient(average, least, factor=1) if tail and streams[1:] else 0
-        width = int(average.counts[0])
-        if average.n < LEAST:
-            memory["warm-up"] = [0, True]
-        elif crossing is None or tail is None:
-            memory["warm-up"] = [len(average.counts) // 2 * width, False]
-        else:
-            memory["warm-up"] = [max(crossing, tail) * width, True]
+        memory["warm-up"] = list(common_warmup(average, least if streams[1:] else None))
     length, settled = memory["warm-up"]
     return length, settled
+
+
+def common_warmup(average: Cells, least: int | None = LEAST, paths: int = 1) -> tuple[int, bool]:
+    """From the streams' average path: the observations to cut from each, and if that is enough.
+
+    A start-up need not be exponential, so a path of `least` cells must also have crossed its level.
+    """
+    if average.n < LEAST:
+        return 0, True
+    tail, width = slow_tail(average, paths), int(average.counts[0])
+    crossing = transient(average, least, factor=1) if tail and least else 0
+    if crossing is None or tail is None:
+        return len(average.counts) // 2 * width, False
+    return max(crossing, tail) * width, True
 
 
 def _average_path(streams: list[Cells]) -> Cells:

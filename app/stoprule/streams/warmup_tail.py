@@ -54,8 +54,11 @@ def _design(batches: int) -> _Design:
     return _Design(starts, shapes / lengths[..., None], lengths, remaining[:, : batches // 2 + 1])
 
 
-def slow_tail(cells: Cells) -> int | None:
-    """The number of one path's cells to discard, or None if that is more than half of them."""
+def slow_tail(cells: Cells, paths: int = 1) -> int | None:
+    """The number of one path's cells to discard, or None if that is more than half of them.
+
+    The bar rises with the number of `paths` that are searched together.
+    """
     full = len(cells.counts) - int(cells.counts[-1] < cells.counts[0])
     size = max(1, round(full / _BATCHES))
     if full // size < _LEAST_BATCHES:
@@ -63,14 +66,14 @@ def slow_tail(cells: Cells) -> int | None:
     slowest = 0
     for sums in cells.sums:
         means = sums[: full // size * size].reshape(-1, size).sum(axis=1) / (size * cells.counts[0])
-        if (cut := _cut(means)) is None:
+        if (cut := _cut(means, paths)) is None:
             return None
         if cut and not hides_a_spike(sums[:full], cut * size):
             slowest = max(slowest, cut)
     return slowest * size
 
 
-def _cut(means: Array) -> int | None:
+def _cut(means: Array, paths: int) -> int | None:
     count = len(means)
     design, means = _design(count), means - means[count // 2 :].mean()
     fits = design.shapes @ means
@@ -82,6 +85,7 @@ def _cut(means: Array) -> int | None:
     ):
         fit, part = float(fits[index, best]), means[start:]
         sigmas = SIGMAS_AFTER_START_UP if started and fit * means[0] > 0 else SIGMAS
+        sigmas = math.sqrt(sigmas**2 + 2 * math.log(paths))
         scatter = float(part.dot(part)) - float(part.sum()) ** 2 / len(part) - fit * fit
         if fit * fit * len(part) <= sigmas**2 * scatter or abs(fit) < _ROUNDING:
             continue  # it would not pass even if the batches were independent

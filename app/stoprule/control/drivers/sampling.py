@@ -6,6 +6,8 @@ from dataclasses import astuple, replace
 from operator import attrgetter
 from typing import Any, cast
 
+import numpy as np
+
 from stoprule.control import stream_views
 from stoprule.control.assumptions import assumptions
 from stoprule.control.batch import as_rows
@@ -23,6 +25,8 @@ from stoprule.guards.findings import WARMING_UP
 from stoprule.guards.uneven_weights import LEAST_KISH
 from stoprule.rules.base import Auto, SamplingRule
 from stoprule.rules.estimate import Estimate
+from stoprule.stats import critical_values
+from stoprule.stats.chain_diagnostics import Mixing
 from stoprule.stats.checkpoints import Grid, earliest_stop
 from stoprule.stats.moments import Moments
 from stoprule.stats.retesting import for_display
@@ -95,7 +99,7 @@ class SamplingDriver:
             self._absorb(stream, rows, received)
 
     def defer(self) -> None:
-        """Pass over every checkpoint but the spec's own bounds."""
+        """Pass over every checkpoint but the end of the budget."""
         self._deferred, self._state["due"] = True, _NEVER
 
     def refreshes(self, n: int, before: int, received: int) -> bool:
@@ -150,6 +154,8 @@ class SamplingDriver:
             return decide(Estimate(wait=wait), (), target.precision, n, n - unfinished)
         estimate = rule.estimate(pool, memory)
         estimate.assumes = assumptions(pool)
+        if target.mixing:
+            estimate.diagnostics |= _of_chains(target.mixing, estimate, target.confidence)
         evidence = Evidence(n, pool.target, pool, estimate.series, memory, estimate.half_width)
         return decide(
             estimate,
@@ -201,7 +207,7 @@ class SamplingDriver:
     def _bound(self, n: int) -> int:
         """The spec's least and greatest run are checkpoints too."""
         least, most = self._spec.min_observations, self._spec.max_observations or 0
-        return least if n < least else most if n < most else _NEVER
+        return least if n < least and not self._deferred else most if n < most else _NEVER
 
     def _streams_of(self, target: int, streams: list[Stream], n: int = 0) -> list[TargetStream]:
         resolved = self._rules[target].target
@@ -216,3 +222,16 @@ class SamplingDriver:
         # State format 1 has no such entry, and its longest stream is sought when it is wanted.
         if "longest" in self._state and stream.received > self._state["longest"][1]:
             self._state["longest"] = [stream.name, stream.received]
+
+
+def _of_chains(mixing: Mixing, estimate: Estimate, confidence: float) -> dict[str, float | None]:
+    """Stan's diagnostics. A precision's `effective_n` is held against the lesser size."""
+    sizes = {"ess_bulk": mixing.ess_bulk, "ess_tail": mixing.ess_tail}
+    width = estimate.half_width
+    mcse = estimate.standard_error or (width and width / critical_values.normal(confidence))
+    return {
+        "r_hat": mixing.r_hat,
+        **sizes,
+        "effective_n": float(np.fmin(mixing.ess_bulk, mixing.ess_tail)),
+        "mcse": mcse,
+    }
