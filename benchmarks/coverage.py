@@ -83,7 +83,7 @@ def main():
     if options.only in tables:
         tables, options.only = {options.only: tables[options.only]}, ""
     for name, table in tables.items():
-        coverages = [result.coverage for result in report(table, options, together=True)]
+        coverages = [result.coverage for result in report(table, options)]
         if name == "battery" and coverages:
             print(f"\nLeast coverage {min(coverages):.3f}, mean {np.mean(coverages):.3f}.\n")
 

@@ -90,33 +90,6 @@ def result_of(case, stops):
     )
 
 
-def measure_together(cases, runs, seed=0):
-    """Cases that differ only in their relative precision, on shared runs.
-
-    A session is reopened at each tighter precision, having been fed no further than its stop. That
-    serves a rule whose intervals and guards do not depend on the precision.
-    """
-    order = sorted(cases, key=lambda case: -case.spec["precision"]["relative"])
-    stops = {case.name: [] for case in cases}
-    for run in range(runs):
-        controller = Controller(**order[0].spec)
-        draw = order[0].process(generator(seed, order[-1].name, run))
-        status = controller.status
-        for case in order:
-            if status.decision == "stop":
-                status = controller.reopen(precision=case.spec["precision"])
-            while status.decision == "continue":
-                status = controller.update(draw(to_checkpoint(controller, status.received)))
-            stops[case.name].append(status)
-    return [result_of(case, stops[case.name]) for case in cases]
-
-
-def to_checkpoint(controller, received):
-    """The observations from here to the next count at which the session could stop."""
-    grid = controller._engine.spec.rules[0].grid
-    return max(grid.first_stop, grid.after(received)) - received
-
-
 def arguments(description, runs=1000):
     """The command line that every study takes."""
     parser = argparse.ArgumentParser(description=description)
@@ -161,26 +134,16 @@ def table_row(result):
     return f"| {name} | {result.coverage:.3f} | {result.mean_n:,.0f} | {waste} | {warned} |"
 
 
-def report(cases, options, together=False):
-    """Measure the chosen cases, printing a Markdown table as they finish.
+def report(cases, options):
+    """Measure the chosen cases, printing a Markdown table as they finish."""
+    cases = [case for case in cases if options.chosen(case.name)]
 
-    With `together`, the cases of one process share their runs.
-    """
-    groups = groupby(cases, lambda case: case.process if together else object())
-    groups = [list(group) for _, group in groups]
-    groups = [group for group in groups if any(options.chosen(case.name) for case in group)]
-
-    def figures(group):
-        runs, seed = options.runs, options.seed
-        results = (
-            measure_together(group, runs, seed) if group[1:] else [measure(group[0], runs, seed)]
-        )
-        return [replace(result, case=None) for result in results]
+    def figures(case):
+        return replace(measure(case, options.runs, options.seed), case=None)
 
     print("| Case | Coverage | Mean run | × oracle | Warnings |\n|---|---:|---:|---:|---|")
     results = []
-    for group, found in zip(groups, in_parallel(figures, groups, options.jobs), strict=True):
-        for case, result in zip(group, found, strict=True):
-            results.append(replace(result, case=case))
-            print(table_row(results[-1]), flush=True)
+    for case, result in zip(cases, in_parallel(figures, cases, options.jobs), strict=True):
+        results.append(replace(result, case=case))
+        print(table_row(results[-1]), flush=True)
     return results

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.coverage import BATTERY
-from benchmarks.study import generator, measure, measure_together, run_to_stop
+from benchmarks.study import measure
 
 CASES = {case.name: case for case in BATTERY}
 RUNS = 100
@@ -29,14 +29,6 @@ def test_auto_covers_at_a_loose_precision(name):
 def test_the_slice_would_notice_a_rule_that(rule):
     case = CASES["M/M/1, ρ = 0.8; 50%"]
     assert measure(replace(case, spec=case.spec | rule), RUNS).coverage < 0.865
-
-
-@pytest.mark.parametrize("process", ["normal(10, 2)", "exponential(1)"])
-def test_cases_that_share_a_run_stop_where_they_would_alone(process):
-    cases = [case for case in BATTERY if case.name.startswith(process)][:3]
-    for case, result in zip(cases, measure_together(cases, 1), strict=True):
-        alone = run_to_stop(case.spec, case.process(generator(0, cases[-1].name, 0)))
-        assert result.mean_n == alone.n
 
 
 def test_normal_replications_are_not_wasted():
