@@ -146,16 +146,17 @@ def measure(trap, options):
         if count > 0.02 * len(stops)
     )
     median, most = np.quantile([stop.n for stop in stops], [0.5, 0.99])
+    covered = f"{1 - false / len(ended):.2f}" if ended else ""
     return (
-        f"| {trap.name} | {false / len(stops):.3f} | {len(ended) / len(stops):.2f} "
+        f"| {trap.name} | {false / len(stops):.3f} | {len(ended) / len(stops):.2f} | {covered} "
         f"| {median:,.0f} | {most:,.0f} | {warnings} |"
     )
 
 
 def main():
     options = arguments(__doc__, runs=400)
-    print("| Case | False stops | Stopped | Median run | 99% by | Warnings |")
-    print("|---|---:|---:|---:|---:|---|")
+    print("| Case | False stops | Stopped | Of those, covered | Median run | 99% by | Warnings |")
+    print("|---|---:|---:|---:|---:|---:|---|")
     traps = [trap for trap in TRAPS + OTHERS if options.chosen(trap.name)]
     for row in in_parallel(lambda trap: measure(trap, options), traps, options.jobs):
         print(row, flush=True)

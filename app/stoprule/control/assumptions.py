@@ -2,19 +2,23 @@
 
 from stoprule.streams.pooling import Pool
 
+EVENTS = 3
+"""An event with a chance of 3/n is missed by one run of n in twenty."""
+CHANGES = 10
+"""The guards on slow variation see a change only once it has come about this often."""
+
 
 def assumptions(pool: Pool) -> str:
-    """An event with a chance of 3/n is missed by one run of n in twenty."""
     if mixing := pool.target.mixing:
         size = min(pool.n, mixing.ess_bulk, mixing.ess_tail)
         return (
             "The sampler can reach all of the posterior: a mode that no chain found, or a region "
-            f"with under about 1/{_rounded(size / 3)} of its mass, could not have been seen."
+            f"with under about 1/{_rounded(size / EVENTS)} of its mass, could not have been seen."
         )
-    rare = f"an event rarer than about 1 in {_rounded((pool.kish_size or pool.n) / 3)}"
+    rare = f"an event rarer than about 1 in {_rounded((pool.kish_size or pool.n) / EVENTS)}"
     if pool.target.steady:
         layout = pool.target.layout
-        slow = float(f"{max(part.length for part in pool.parts) / 10:.2g}")
+        slow = float(f"{max(part.length for part in pool.parts) / CHANGES:.2g}")
         slow = max(2, round(slow)) if layout.clock is None else slow
         beside = ", its cycle aside" if layout.period else ""
         unseen = f"a change slower than about {layout.in_words(slow)}{beside}, nor {rare}"

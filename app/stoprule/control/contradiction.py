@@ -6,7 +6,7 @@ from stoprule.control.status import Point
 from stoprule.stats import critical_values
 
 CODE = "stop_contradicted"
-_CONFIDENCE = 0.995
+_CONFIDENCE = 0.995  # so that a sound stop is seldom doubted
 
 
 def contradiction(
@@ -15,7 +15,7 @@ def contradiction(
     """The warning's message, if `later`, the estimate from all the data, refutes an interval.
 
     The later data include the earlier, so the two estimates differ by less than the earlier's own
-    error. Its interval is stretched to 99.5%, so that a sound stop is seldom doubted.
+    error. Its interval is stretched to `_CONFIDENCE`.
     """
     if later is None:
         return None

@@ -11,6 +11,7 @@ from stoprule.control.spec import Spec
 from stoprule.control.status import SessionState, Status, Summary
 from stoprule.estimands.target import ResolvedTarget
 
+_LEAST_FOR_NEAR_ZERO = 20  # observations; with fewer, most intervals hold zero
 _NEAR_ZERO = {
     "code": "estimate_near_zero",
     "message": "The estimate cannot be told from zero, so a relative precision may never be met. "
@@ -125,7 +126,7 @@ def _describe(
 
 
 def _near_zero(decision: Decision, summary: Summary, n: int) -> bool:
-    if decision.met or decision.half_width is None or n < 20:
+    if decision.met or decision.half_width is None or n < _LEAST_FOR_NEAR_ZERO:
         return False
     if magnitude(decision.estimate) > 2 * decision.half_width:
         return False

@@ -6,16 +6,23 @@ from collections.abc import Iterator
 from stoprule.estimands.target import ResolvedTarget
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Wait
-from stoprule.guards.least_run import shortening
+from stoprule.guards.least_run import LEAST_RUN, shortening
 from stoprule.stats.effective_sample_size import effective_size
 from stoprule.stats.series import Series
 from stoprule.stats.skewness import skewness
 
 LEAST = 100
-"""Effective observations before a stop, with more for skew and for each further stream."""
+"""Effective observations before a stop: σ² is poorly known from fewer."""
+PER_SKEW = 20
+"""More for each unit of the cells' squared skewness, since a tail is seen late,"""
+PER_STREAM = 20
+"""and for each further stream, whose start-up must be told from its noise."""
 LEAST_BATCHES = 70
 """The same of 128 batch means. Fast noise can make the first large while this is small."""
+SHORT_RUN_BATCHES = 50_000
+"""Over n, so many more: a short run is cheap to lengthen, and likeliest to hide something."""
 
+_MOST_SKEW = 6  # more is a spike, for which the interval is widened
 _LEAST_SHARE = 0.4  # of both, however short a time scale the spec vouches for
 
 
@@ -28,14 +35,15 @@ def check(evidence: Evidence) -> Iterator[Finding]:
 def shortfall(series: Series, target: ResolvedTarget) -> Wait | None:
     n, size = series.n, effective_size(series)
     share = max(_LEAST_SHARE, math.sqrt(shortening(target)))
-    needed = share * LEAST + 20 * min(skewness(series) ** 2, 6) + 20 * (series.streams - 1)
+    needed = share * LEAST + PER_SKEW * min(skewness(series) ** 2, _MOST_SKEW)
+    needed += PER_STREAM * (series.streams - 1)
     if size.observations < needed:
         message = (
             f"The effective sample size is too small: {math.floor(size.observations):,}, "
             f"and a stop needs {math.ceil(needed):,}."
         )
         return Wait("too_correlated", message, n * needed / size.observations)
-    needed = share * (LEAST_BATCHES + 50_000 / max(n, 4000))
+    needed = share * (LEAST_BATCHES + SHORT_RUN_BATCHES / max(n, LEAST_RUN))
     if size.batches < needed:
         message = "The run is too short to measure the slowest of its fluctuations."
         return Wait("too_correlated", message, n * needed / size.batches)

@@ -9,7 +9,7 @@ from stoprule.stats.series import Series
 from stoprule.stats.types import State
 from stoprule.streams.pooling import Pool
 
-ALARM_GROWTH = 2
+ALARM_GROWTH = 2  # so that as much new data clears an alarm as raised it
 
 
 @dataclass(frozen=True, slots=True)

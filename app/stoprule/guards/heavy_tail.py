@@ -23,7 +23,7 @@ _SPIKE_GAP = 6.0  # the ratio of one large cell to the next, past which it stand
 _SPIKE_CELLS = 128  # among enough cells that a smooth tail would have left no such gap
 _HEAVY_END = 0.52  # the very largest cells too must show an infinite variance
 _TWO_SIDED_SIGMAS = 0.7  # few, as no common distribution with a variance comes near on both sides
-_TWO_SIDED_WARNING_SHARE = 0.9
+_TWO_SIDED_WARNING_SHARE = 0.9  # of the alarm's bar there
 _LOGNORMAL = 0.42, 0.92, -0.56
 """a + b m^c is a fit to the broad Hill estimate of a lognormal(0, 1.5) in cells that sum m."""
 

@@ -16,7 +16,9 @@ TIME_SCALES = 40
 TIME_SCALES_A_STREAM = 5
 """The same for the longest stream: many short ones all miss what is slower than each."""
 
-_FIRST_STOP = 4096
+LEAST_RUN = TIME_SCALES * DEFAULT_TIME_SCALE
+
+_FIRST_STOP = 4096  # the first count of the grid past that
 
 
 def first_stop(target: ResolvedTarget) -> int:
@@ -37,13 +39,21 @@ def shortening(target: ResolvedTarget) -> float:
     return min(1.0, (target.time_scale or DEFAULT_TIME_SCALE) / DEFAULT_TIME_SCALE)
 
 
+def is_vouched_for(target: ResolvedTarget) -> bool:
+    """Whether nothing is as slow as half the default time scale, by the spec or by R-hat."""
+    return shortening(target) <= 0.5
+
+
 def by_default(evidence: Evidence) -> Iterator[Finding]:
-    least = TIME_SCALES * DEFAULT_TIME_SCALE
     target, n = evidence.target, evidence.pool.n
     if target.mixing and target.mixing.chains >= ENOUGH_CHAINS:
         return  # they show what is slower than each of them by disagreeing
-    if target.time_scale is None and n < least and (evidence.correlated or target.layout.period):
-        yield too_few(n, least)
+    if (
+        target.time_scale is None
+        and n < LEAST_RUN
+        and (evidence.correlated or target.layout.period)
+    ):
+        yield too_few(n, LEAST_RUN)
 
 
 def by_time_scale(evidence: Evidence) -> Iterator[Finding]:

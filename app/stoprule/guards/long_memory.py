@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Notice, Wait
-from stoprule.guards.least_run import shortening
+from stoprule.guards.least_run import is_vouched_for
 from stoprule.stats.retesting import is_due
 from stoprule.stats.series import Series
 from stoprule.stats.spectrum import fit_spectrum
@@ -18,10 +18,10 @@ BAR_TO_KEEP = -2.0
 """And to keep it up then. A run with long memory gives no more evidence of it as it grows."""
 
 _SHORT_RUN = 12_000  # later, a slow component that is being measured looks self-similar too
-_LEAST_HURST = 0.64
+_LEAST_HURST = 0.64  # the fit's steps are 0.05, and a weaker memory cannot be told from none
 _SLOW_LEAD = 6.0  # by which a slow component, with more to fit, may be the likelier
-_HURST_GAP = 0.1
-_LEAST_CELLS = 192
+_HURST_GAP = 0.1  # between the spectrum's exponent and the variances', if they are to agree
+_LEAST_CELLS = 192  # for the longest of the spectrum's fits
 
 _MESSAGE = (
     "The correlation dies away so slowly that this looks like long memory, and then an interval "
@@ -32,7 +32,7 @@ _MESSAGE = (
 
 def check(evidence: Evidence) -> Iterator[Finding]:
     raised = False
-    if shortening(evidence.target) > 0.5 and is_due(evidence.memory, "long memory", evidence.n):
+    if not is_vouched_for(evidence.target) and is_due(evidence.memory, "long memory", evidence.n):
         standing = evidence.alarm("long memory", raised=False) is not None
         low = BAR_TO_KEEP if standing else BAR_IF_SELF_SIMILAR if evidence.n < _SHORT_RUN else BAR
         raised = any(_is_power_law(series, low) for series in evidence.correlated)

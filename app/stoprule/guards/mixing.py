@@ -7,6 +7,7 @@ from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Wait, too_few
 from stoprule.stats.chain_diagnostics import LEAST_DRAWS
 
+# Their figures.
 ENOUGH_CHAINS = 4
 GREATEST_R_HAT = 1.01
 ESS_A_CHAIN = 100

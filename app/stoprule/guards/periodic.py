@@ -11,7 +11,7 @@ from stoprule.stats.retesting import is_due
 from stoprule.stats.series import Series
 from stoprule.stats.types import State
 
-_GROWTH = 1.25
+_GROWTH = 1.25  # between searches; a cycle that is found must then come 40 times
 _SAME = 0.04  # the share by which two estimates of one length may differ
 
 

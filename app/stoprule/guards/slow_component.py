@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Wait
-from stoprule.guards.least_run import shortening
+from stoprule.guards.least_run import is_vouched_for
 from stoprule.stats.retesting import is_due
 from stoprule.stats.spectrum import SHORT_RUN, fit_spectrum
 
@@ -25,7 +25,7 @@ _SLOW = (
 
 
 def check(evidence: Evidence) -> Iterator[Finding]:
-    corner = None if shortening(evidence.target) > 0.5 else _SHORT_CORNER
+    corner = _SHORT_CORNER if is_vouched_for(evidence.target) else None
     # Finished chains cannot outlast a false alarm, so theirs allows for every parameter.
     mixing = evidence.target.mixing
     extra = 2 * math.log(mixing.parameters if mixing else len(evidence.series) or 1)

@@ -6,13 +6,16 @@ import numpy as np
 
 from stoprule.stats.types import Array, State
 
-LENGTH = 64
+LENGTH = 64  # so many do not come twice by chance, if they vary:
+_CHANGES = 24  # from one value to the next so often,
+_ALL_DIFFERENT = 5  # or with so many and no two alike
+_KINDS = 16  # of value, without which a search for the first would stop at nearly every row
 
 
 def has_variation(values: Array) -> bool:
     """Whether independent data are most unlikely to give these values twice."""
     changes = int(np.count_nonzero(values[1:] != values[:-1]))
-    return changes >= 24 or (len(values) >= 5 and len(np.unique(values)) == len(values))
+    return changes >= _CHANGES or _ALL_DIFFERENT <= len(values) == len(np.unique(values))
 
 
 class FirstValues:
@@ -35,7 +38,7 @@ class FirstValues:
             self.values = np.concatenate([self.values, values[: LENGTH - len(self.values)]])
             if len(self.values) == LENGTH:
                 self._period = self._short_period() if self._watch else None
-                self._watch &= self._period is None and len(np.unique(self.values)) >= 16
+                self._watch &= self._period is None and len(np.unique(self.values)) >= _KINDS
         if self._watch:
             self._look_for_repeat(values)
         if self._other is None and len(others := values[values != self.values[0]]):

@@ -15,7 +15,8 @@ ADVICE = (
 
 _WATCHED = 4096  # rows
 _TESTS = (12, 24, 48, 96, 192, 384, 768)  # counts of rises
-_UNEVEN = 4.0
+_UNEVEN = 4.0  # the most by which a clock's pace is taken to change from one count to the next
+_PRINTED = 0.002  # the relative error of a step that was written to four digits
 
 
 @dataclass(slots=True)
@@ -52,5 +53,5 @@ class GrowingDurations:
 
 def _is_steady(first: float, halfway: float, last: float) -> bool:
     ratio = (last - halfway) / (halfway - first)
-    geometric = ratio > 1.01 and math.isclose(ratio * first, halfway, rel_tol=0.002)
+    geometric = ratio > 1.01 and math.isclose(ratio * first, halfway, rel_tol=_PRINTED)
     return 1 / _UNEVEN < ratio < _UNEVEN and not geometric

@@ -14,7 +14,9 @@ LEAST = 64
 LEAST_CYCLES = 12
 """The same for whole cycles of a declared period."""
 
-_BATCHES = 128
+_BATCHES = 128  # long enough to average noise, and short enough to place the crossing
+_FIRST = 4  # batches; a crossing within them is too cheap to be questioned
+_UNUSUAL = 8  # one late batch in this many, at each end, is outside the usual range
 _SLACK = 1 / 16  # of one observation's sd: how far a periodic run's batches may miss its mean
 _ROUNDING = 1e-12
 
@@ -38,7 +40,7 @@ def transient(cells: Cells, least: int = LEAST, factor: int = 2) -> int | None:
         square = float(np.add.reduce(cells.squares[column, half:])) / late
         slack = _SLACK * math.sqrt(max(0.0, square - level * level)) + _ROUNDING * size * width
         crossing = _crossing(sums[:early].tolist(), size, level * size * width, slack)
-        if (crossing is None or crossing > 4 * size) and _starts_as_usual(sums, size, width):
+        if (crossing is None or crossing > _FIRST * size) and _starts_as_usual(sums, size, width):
             continue
         if crossing is None:
             return None
@@ -52,8 +54,9 @@ def _starts_as_usual(sums: Array, size: int, width: float) -> bool:
     batches = np.add.reduce(sums[: len(sums) // size * size].reshape(-1, size), axis=1).tolist()
     late, slack = sorted(batches[len(batches) // 2 :]), _ROUNDING * size * width
     same = bisect_right(late, batches[0] + slack) - bisect_left(late, batches[0] - slack)
-    low, high = late[len(late) // 8], late[-1 - len(late) // 8]
-    usual = low <= sum(batches[:4]) / 4 <= high and not low <= sum(late) / len(late) <= high
+    low, high = late[len(late) // _UNUSUAL], late[-1 - len(late) // _UNUSUAL]
+    first, mean = sum(batches[:_FIRST]) / _FIRST, sum(late) / len(late)
+    usual = low <= first <= high and not low <= mean <= high
     return 2 * same >= len(late) or usual
 
 

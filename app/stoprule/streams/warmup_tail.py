@@ -25,10 +25,10 @@ SIGMAS_AFTER_START_UP = 2.6
 BIAS = 0.3
 """The bias that may be left, in standard errors."""
 
-_BATCHES = 128
-_LEAST_BATCHES = 32
+_BATCHES = 128  # as for the crossing
+_LEAST_BATCHES = 32  # from which the residuals' σ² can be estimated
 _TIME_CONSTANTS = 2.0 ** np.arange(-6, 1.1, 1 / 3)  # θ, as shares of the run
-_STARTS = (0, 1 / 64, 1 / 32, 1 / 16)
+_STARTS = (0, 1 / 64, 1 / 32, 1 / 16)  # of the fits, as shares of the run
 _PLAUSIBLE = 2.0  # how far below the best z² another θ must still be allowed for
 _PLAIN_START_UP = 5.0  # standard deviations of a batch
 _ROUNDING = 1e-10

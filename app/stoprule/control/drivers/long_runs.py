@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from stoprule.control.assumptions import CHANGES, EVENTS
 from stoprule.control.decision import Decision
 from stoprule.control.drivers.sampling import SamplingDriver
 from stoprule.control.observations import KeptObservations
@@ -20,7 +21,7 @@ from stoprule.rules.selection.base import Counts, SelectionRule
 from stoprule.rules.selection.steady_outputs import CONFIDENCE, RunMean, SteadyOutputs
 from stoprule.stats.types import Array, State
 
-_SLICE = 1 << 18
+_SLICE = 1 << 18  # observations that are read back at once
 _TRUSTED = ("monitoring", "precision_met")  # the second is in state format 2
 
 
@@ -87,9 +88,9 @@ class LongRuns:
         n = int((counts - warmups).min())
         return (
             f"With as few as {n:,} observations of an alternative past its warm-up, this run could "
-            f"not have seen a change slower than about {max(2, n // 10):,} observations, nor an "
-            f"event rarer than about 1 in {max(2, n // 3):,}; it assumes that neither would "
-            "change the choice."
+            f"not have seen a change slower than about {max(2, n // CHANGES):,} observations, nor "
+            f"an event rarer than about 1 in {max(2, n // EVENTS):,}; it assumes that neither "
+            "would change the choice."
         )
 
     def path(self, name: str, stream: Stream) -> Path | None:

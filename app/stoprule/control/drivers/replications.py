@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from stoprule.control import stream_views
+from stoprule.control.assumptions import EVENTS
 from stoprule.control.drivers.early_rows import EarlyRows
 from stoprule.control.observations import KeptObservations
 from stoprule.control.status import Path, Summary
@@ -100,7 +101,7 @@ class Replications:
     def assumes(self, counts: Counts, warmups: Counts) -> str:
         return (
             f"With as few as {counts.min():,} replications of an alternative, this run could not "
-            f"have seen an event rarer than about 1 in {max(2, counts.min() // 3):,}; "
+            f"have seen an event rarer than about 1 in {max(2, counts.min() // EVENTS):,}; "
             "it assumes that none would change the choice."
         )
 

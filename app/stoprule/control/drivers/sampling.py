@@ -34,7 +34,7 @@ from stoprule.stats.types import Array, State
 from stoprule.streams.pooling import pool_of
 from stoprule.streams.stream import TargetStream
 
-_FEW_STREAMS = 8
+_FEW_STREAMS = 8  # an evaluation reads every stream, so with more it is not made for each batch
 _STALE = 1.1  # growth, since the last evaluation or in one batch, that earns a reply a new one
 _NEVER = 1 << 62
 _FIELDS_OF = attrgetter(*Moments.__slots__)

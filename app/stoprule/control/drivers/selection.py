@@ -23,7 +23,7 @@ FEW = 32
 """With more alternatives than this, what a batch in mid-round reads and writes leaves them out."""
 
 _RESULTS = "results"  # the stream whose notes then hold the standings; the others are numbered
-_RECORD_GROWTH = 1.1
+_RECORD_GROWTH = 1.1  # of an alternative's count, between entries in its history
 
 
 class SelectionDriver:

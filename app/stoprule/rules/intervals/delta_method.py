@@ -13,6 +13,7 @@ from stoprule.estimands.ratio import Ratio
 from stoprule.estimands.time_average import TimeAverage
 from stoprule.guards.findings import NO_VARIATION
 from stoprule.guards.linearity import undefined, widening
+from stoprule.guards.uneven_weights import WAIT
 from stoprule.rules.estimate import Estimate
 from stoprule.stats.series import Series
 from stoprule.streams.pooling import Pool
@@ -23,6 +24,7 @@ SMOOTH_ESTIMANDS: tuple[type[Estimand], ...] = (Mean, TimeAverage, Ratio, Functi
 LIGHT_TAIL = 0.3
 TAIL_WIDENING = 2.0
 """Past that Pareto k, an interval widens by this times the excess: the sample hides its tail."""
+_NEARLY_EQUAL = 0.1  # that fades out as Kish's size comes within this share of n
 
 
 def linearised(pool: Pool, interval: Callable[[Series], Estimate]) -> Estimate:
@@ -65,8 +67,8 @@ def allow_for_weights_and_controls(estimate: Estimate, pool: Pool) -> Estimate:
         factor = math.sqrt(pool.controls.cost)
         diagnostics["variance_ratio"] = pool.controls.variance_ratio
     if size := pool.kish_size:
-        factor = 1 + TAIL_WIDENING * min(max((pool.pareto_k or 0.0) - LIGHT_TAIL, 0.0), 0.4)
-        factor = 1 + (factor - 1) * min(1.0, 10 * (1 - size / pool.n))  # equal weights need none
+        factor = 1 + TAIL_WIDENING * max(min(pool.pareto_k or 0.0, WAIT) - LIGHT_TAIL, 0.0)
+        factor = 1 + (factor - 1) * min(1.0, (1 - size / pool.n) / _NEARLY_EQUAL)
         diagnostics["effective_n"] = min(size, diagnostics.get("effective_n") or size)
         diagnostics["pareto_k"] = pool.pareto_k
     if estimate.half_width:

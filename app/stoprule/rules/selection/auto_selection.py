@@ -27,6 +27,8 @@ from stoprule.stats.types import Array, State
 _MOST_GROWTH = 0.5  # of a count in one round, or a forecast from few would overshoot
 _FORECAST_SHARE = 0.12  # of the way to the count that would settle a question, as things stand
 _LEAST_STEP = 3  # observations; a round costs a round trip
+_RIVAL_SHARE = 0.2  # of all α, for the bound of the one rival that is the true best
+_FAR_BEHIND = 3  # a leader that needs this many times its count is run alone
 
 
 class AutoSelection(SelectionRule[Auto]):
@@ -127,7 +129,7 @@ class AutoSelection(SelectionRule[Auto]):
         """
         objective, alpha, k = self.problem.objective, self._alpha, self.problem.k
         means = outputs.means(objective.column)
-        theirs = means.margin(alpha * max(0.5, (k - 1) / 5), -objective.sign, among=k)
+        theirs = means.margin(alpha * max(0.5, (k - 1) * _RIVAL_SHARE), -objective.sign, among=k)
         return float(means.margin(alpha / 2, objective.sign)[leader]), theirs
 
     def _allocate_unpaired(
@@ -140,7 +142,7 @@ class AutoSelection(SelectionRule[Auto]):
         with np.errstate(over="ignore"):
             weights = np.where(theirs[rivals] < np.inf, _ratio(own, theirs[rivals]) ** 2, 0)
             balanced = np.sqrt(n * (weights * goals[rivals] ** 2.0 / counts[rivals]).sum())
-        if balanced > 3 * n:
+        if balanced > _FAR_BEHIND * n:
             goals = np.where(rivals & (theirs == np.inf), goals, counts)
             goals[leader] = 2 * n
         elif balanced > n:

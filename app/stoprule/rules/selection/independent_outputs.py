@@ -9,7 +9,7 @@ from stoprule.stats.short_samples import MOST_SAMPLES, residuals_of
 from stoprule.stats.types import Array, State
 from stoprule.streams.first_values import has_variation
 
-FIRST_STAGE = 10
+FIRST_STAGE = 10  # replications, as in KN++
 _LEAST_OF_CONSTANTS = 20  # each has its own constant, as a cost may
 _LEAST_OF_ONE_CONSTANT = 100  # every output the same: more likely an event that has yet to happen
 _REPEATS = 3  # replications that equal the first ones, before the seed is thought to start again

@@ -18,8 +18,8 @@ CONFIDENCE = 0.95
 
 _Z = critical_values.normal(CONFIDENCE)
 _MANY = 1e6  # degrees of freedom: the error already allows for Student's t
-_LEAST_CELLS = 64
-_BATCHES = 8
+_LEAST_CELLS = 64  # from which σ² can be estimated
+_BATCHES = 8  # of a run that a guard holds; the best of more would be a looser bound
 _LONG = 4  # first rounds, before a run that a guard holds is bounded by its batches
 
 
