@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import click
 
+from stoprule.cli.output import failing
 from stoprule.errors import StopruleError
 from stoprule.store.database import DEFAULT_URL, Database
 from stoprule.store.migrate import migrate
@@ -23,9 +24,6 @@ database_option = click.option(
 @contextmanager
 def opened(url: str, *, create: bool = False) -> Iterator[Database]:
     """The database at this program's schema. Errors become messages."""
-    try:
-        with Database(url) as database:
-            migrate(database, create=create)
-            yield database
-    except StopruleError as error:
-        raise click.ClickException(str(error)) from error
+    with failing(StopruleError), Database(url) as database:
+        migrate(database, create=create)
+        yield database

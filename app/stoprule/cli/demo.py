@@ -6,9 +6,10 @@ from contextlib import ExitStack
 
 import click
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from stoprule_client import Client, Session, Status, StopruleError
+from stoprule.cli.output import Failure, failing
+from stoprule.cli.progress import Progress
+from stoprule_client import Client, Status, StopruleError
 
 
 def waits(load: float, seed: int | None) -> Iterator[float]:
@@ -47,46 +48,22 @@ def command(
     server: str | None, api_key: str | None, load: float, relative: float, seed: int | None
 ) -> None:
     """Stream an M/M/1 queue to a server, and compare the result with the true mean wait."""
-    try:
-        with ExitStack() as stack:
-            if not server:
-                from stoprule.api.server import temporary_server  # slow to import
+    with failing(StopruleError), ExitStack() as stack:
+        if not server:
+            from stoprule.api.server import temporary_server  # slow to import
 
-                server, api_key = stack.enter_context(temporary_server()), ""
-            client = stack.enter_context(Client(server, api_key))
-            session = client.open(
-                name="demo-mm1", precision={"relative": relative}, tags={"load": f"{load:g}"}
-            )
-            click.echo(f"An M/M/1 queue at load {load:g}, streamed to {client.url}")
-            click.echo(f"until its mean wait is known to {relative * 100:g}%.\n")
-            status = _run_with_progress(session, waits(load, seed))
-    except StopruleError as error:
-        raise click.ClickException(str(error)) from error
+            server, api_key = stack.enter_context(temporary_server()), ""
+        client = stack.enter_context(Client(server, api_key))
+        session = client.open(
+            name="demo-mm1", precision={"relative": relative}, tags={"load": f"{load:g}"}
+        )
+        click.echo(f"An M/M/1 queue at load {load:g}, streamed to {client.url}")
+        click.echo(f"until its mean wait is known to {relative * 100:g}%.\n")
+        with Progress(unit=" customers", forced=Console(stderr=True).is_terminal) as progress:
+            status = session.run(waits(load, seed), progress=progress.update)
     if status.state != "converged":
-        raise click.ClickException(f"The session is {status.state}. {status.message}")
+        raise Failure(f"The session is {status.state}. {status.message}")
     click.echo(_report(status, truth=load / (1 - load)))
-
-
-def _run_with_progress(session: Session, values: Iterator[float]) -> Status:
-    console = Console(stderr=True)
-    columns = (
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.description}"),
-    )
-    with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
-        task = bar.add_task("", total=None)
-
-        def show(status: Status) -> None:
-            remaining = 0 if status.decision == "stop" else status.n_remaining
-            text = f"{status.received:,} customers"
-            if status.interval:
-                text += f", {status.estimate:.3f} +/- {status.interval.half_width:.3f}"
-            total = None if remaining is None else status.received + remaining
-            bar.update(task, completed=status.received, total=total, description=text)
-
-        return session.run(values, progress=show)
 
 
 def _report(status: Status, truth: float) -> str:

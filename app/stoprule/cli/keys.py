@@ -2,14 +2,13 @@
 
 import json
 import re
-from dataclasses import asdict
 
 import click
 
+from stoprule.cli import output
 from stoprule.cli.database_option import database_option, opened
 from stoprule.limits import MAX_NAME_LENGTH
 from stoprule.store import keys
-from stoprule.store.schema import timestamp
 
 
 def _project(context: click.Context, parameter: click.Parameter, value: str) -> str:
@@ -55,16 +54,14 @@ def list_keys(as_json: bool, database: str) -> None:
     with opened(database) as store:
         found = store.read(keys.list_all)
     if as_json:
-        click.echo(json.dumps([_to_json(key) for key in found], indent=2))
+        click.echo(json.dumps(found, indent=2))
         return
-    width = max(len(name) for name in ["PROJECT", *(key.project for key in found)])
-    click.echo(f"{'ID':12}  {'PROJECT':{width}}  {'ACCESS':10}  {'CREATED':10}  NAME")
+    table = [("ID", "PROJECT", "ACCESS", "CREATED", "NAME")]
     for key in found:
-        access = "revoked" if key.revoked_at else "read-only" if key.read_only else "read-write"
-        day = timestamp(key.created_at)[:10]
-        click.echo(
-            f"{key.id}  {key.project:{width}}  {access:10}  {day}  {key.name or ''}".rstrip()
-        )
+        rights = "read-only" if key["read_only"] else "read-write"
+        access = "revoked" if key["revoked_at"] else rights
+        table.append((key["id"], key["project"], access, key["created_at"][:10], key["name"] or ""))
+    output.show(output.table(table))
 
 
 @command.command("revoke")
@@ -75,10 +72,3 @@ def revoke(key: str, database: str) -> None:
     with opened(database) as store:
         key_id = store.write(lambda connection: keys.revoke(connection, key))
     click.echo(f"Revoked {key_id}.")
-
-
-def _to_json(key: keys.Key) -> dict[str, object]:
-    return asdict(key) | {
-        "created_at": timestamp(key.created_at),
-        "revoked_at": key.revoked_at and timestamp(key.revoked_at),
-    }

@@ -3,16 +3,21 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
+from itertools import starmap
 from typing import Any
 
 import click
+from rich.cells import cell_len
 
 from stoprule.readers.errors import TableError, printable
+from stoprule_client._shared import display
 
 Json = dict[str, Any]
+
+WIDEST = 64  # one longer cell does not push the other rows apart
 
 _CHAIN_FIGURES = {
     "R-hat": ("r_hat", ".3f"),
@@ -86,11 +91,24 @@ def rows(pairs: Iterable[tuple[str, str]], indent: str = "") -> list[str]:
     return [f"{indent}{label:<13} {text}" for label, text in pairs]
 
 
+def table(cells: Sequence[Sequence[str]], *, numeric: bool = False) -> list[str]:
+    """Rows in columns. If `numeric`, all but the first column are aligned to the right."""
+    widths = [min(max(map(cell_len, column)), WIDEST) for column in zip(*cells, strict=True)]
+
+    def padded(place: int, cell: str) -> str:
+        gap = " " * (widths[place] - cell_len(cell))
+        return gap + cell if numeric and place else cell + gap
+
+    return ["  ".join(starmap(padded, enumerate(row))).rstrip() for row in cells]
+
+
 def describe(status: Json, *, summary: bool = True, assumes: bool = True) -> list[str]:
     """Each target's estimate and interval, the summary of its data, and what a stop assumes."""
     targets = status["targets"]
     lines, shown = [], []
-    if len(targets) == 1:
+    if status.get("alternatives"):
+        lines = display.table(status)
+    elif len(targets) == 1:
         lines = rows(_target(targets[0], summary))
     elif any("r_hat" in target["diagnostics"] for target in targets):
         lines = _parameter_table(targets)
@@ -109,15 +127,14 @@ def assumption(status: Json) -> list[str]:
 def _parameter_table(targets: list[Json]) -> list[str]:
     level = next((t["interval"]["confidence"] for t in targets if t["interval"]), None)
     heading = f"{100 * level:.6g}% +/-" if level else "+/-"
-    table = [("parameter", "estimate", heading, "sd", *_CHAIN_FIGURES)]
+    cells = [("parameter", "estimate", heading, "sd", *_CHAIN_FIGURES)]
     for target in targets:
         half_width, found = (target["interval"] or {}).get("half_width"), target["diagnostics"]
         figures = [(half_width, ".3g"), (target["summary"]["sd"], ".4g")]
         figures += [(found.get(key), form) for key, form in _CHAIN_FIGURES.values()]
-        cells = ("-" if value is None else format(value, form) for value, form in figures)
-        table.append((printable(target["name"]), number(target["estimate"], half_width), *cells))
-    first, *widths = (min(max(map(len, column)), 40) for column in zip(*table, strict=True))
-    lines = ["  ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in table]
+        texts = ("-" if value is None else format(value, form) for value, form in figures)
+        cells.append((printable(target["name"]), number(target["estimate"], half_width), *texts))
+    lines = table(cells, numeric=True)
     if n_warmup := targets[0]["n_warmup"]:
         lines += rows([("warm-up", f"{n_warmup:,} left out of the estimates")])
     return lines

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from stoprule.cli import output
 from stoprule.cli.output import Json
@@ -18,12 +18,13 @@ BAR_WIDTH = 20
 class Progress:
     """Shows the latest `status`, and prints other lines above it."""
 
-    def __init__(self, *, alone: bool) -> None:
+    def __init__(self, *, alone: bool = True, unit: str = "", forced: bool = False) -> None:
         self._alone = alone  # else the count tells nothing of this run's pace
+        self._unit = unit
         self.status: Json | None = None
         self._start = time.monotonic()
         self._live: Live | None = None
-        if sys.stderr.isatty():
+        if forced or sys.stderr.isatty():
             from rich import console, live  # slow to import
 
             self._live = live.Live(
@@ -47,6 +48,11 @@ class Progress:
         if self._live:
             self._live.stop()
 
+    def update(self, status: Any) -> None:
+        """Take a status of this package's, or of the client's."""
+        if self._live and status.received:
+            self.status = status.to_dict()
+
     def say(self, line: str) -> None:
         if self._live:
             self._live.console.out(printable(line.expandtabs()), highlight=False)
@@ -64,9 +70,10 @@ class Progress:
         message = "Waiting for rows of numbers."
         if status:
             done, remaining, message = status["received"], status["n_remaining"], status["message"]
-            figures += [f"n = {done:,}", output.estimate(status)]
+            figures += [f"n = {done:,}{self._unit}", output.estimate(status)]
             if remaining is not None:
                 total = done + remaining
+                figures.insert(0, f"{100 * done // max(total, 1)}%")
                 left = f" ({output.clock(seconds * remaining / done)})" if done else ""
                 figures.append(f"about {remaining:,} to go{left * self._alone}")
         top = Table.grid(padding=(0, 1))

@@ -14,7 +14,7 @@ from stoprule.cli.command_model import CommandModel, NonZeroExit
 from stoprule.cli.flags import json_flag, server_flags, tag_flag
 from stoprule.cli.output import Json, failing
 from stoprule.cli.progress import Progress
-from stoprule.cli.spec_flags import SAMPLING_HELP, build_spec, spec_flags
+from stoprule.cli.spec_flags import SAMPLING_HELP, build_question, spec_flags
 from stoprule.cli.table_flags import read_options, table_flags
 from stoprule.cli.watch import Exit, WithProgram
 from stoprule.control.status import Status
@@ -72,7 +72,7 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
     """
     _check_flags(ctx, given)
     with failing(StopruleError, stoprule_client.StopruleError):
-        progress = Progress(alone=True)
+        progress = Progress()
         model, design = _design(ctx, given, Notes(progress.say))
         failure = None
         try:
@@ -83,14 +83,13 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
             failure, (status,) = error, error.status
 
     code, headline = _outcome(status, design, failure)
-    report = status.model_dump(mode="json")
+    report = status.to_dict()
     if as_json:
         output.show_json(report)
         output.show([headline] if code else [], err=True)
-    elif status.received and status.alternatives:
-        output.show([headline, *str(status.model_copy(update={"warnings": []})).splitlines()[1:]])
     elif status.received:
-        output.show([headline, output.reason(report), *output.forecast(status.n_remaining)])
+        ahead = None if status.alternatives else status.n_remaining  # a selection's is one round's
+        output.show([headline, output.reason(report), *output.forecast(ahead)])
         output.show(output.describe(report))
     elif not failure:
         output.show([headline])
@@ -121,12 +120,13 @@ def _mentions(given: Json, placeholder: str) -> bool:
 
 
 def _design(ctx: click.Context, given: Json, notes: Notes) -> tuple[CommandModel, Design]:
-    fields, columns = build_spec(given, given["columns"] or _groups(given))
+    question = build_question(given, given["columns"] or _groups(given))
+    fields = question.spec_fields()
     draft = specs.Draft(fields | _selection(ctx, given, fields))
     spec = draft.complete(None, is_stream=False)
     if bool(spec.alternatives) != _mentions(given, "{alternative}"):
         ctx.fail("--alternatives and {alternative} among COMMAND's arguments go together.")
-    options = read_options(given, spec, columns)
+    options = read_options(given, spec, question.columns and (*question.columns, *question.extra))
     if not specs.can_stop(spec):
         ctx.fail("Say when to stop, as with --relative 1% or --max-observations 100.")
     seed = random_seed() if given["seed"] is None else given["seed"]
@@ -179,8 +179,7 @@ def _run(model: CommandModel, design: Design, given: Json, progress: Progress) -
         def show(number: int, status: Status) -> None:
             if server and not status.received:
                 progress.say(server.link(status))
-            elif progress.shown and status.received:
-                progress.status = status.model_dump(mode="json")
+            progress.update(status)
 
         workers = partial(OnExecutor, executor=threads, count=given["jobs"])
         (status,) = Experiment(design).run(workers, server, show)

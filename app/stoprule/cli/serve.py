@@ -8,6 +8,7 @@ import click
 
 from stoprule.api.settings import Settings, as_prefix
 from stoprule.cli.database_option import database_option
+from stoprule.cli.output import failing
 from stoprule.errors import StopruleError
 
 option = partial(click.option, show_default=True, show_envvar=True)
@@ -57,7 +58,5 @@ def command(
         root_path=prefix,
         **fields,
     )
-    try:
+    with failing(StopruleError):
         serve(settings, port, workers)
-    except StopruleError as error:
-        raise click.ClickException(str(error)) from error

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from typing import Any
 
 import click
 from rich.cells import cell_len, set_cell_size
@@ -14,7 +15,6 @@ from stoprule.cli.flags import json_flag, server_flags, tag_flag
 from stoprule.cli.output import Json, failing
 from stoprule.readers.errors import printable
 from stoprule_client import Client, StopruleError
-from stoprule_client._shared import display
 
 NAME_WIDTH = 32
 
@@ -42,18 +42,11 @@ def _connected(server: str | None, api_key: str | None) -> Iterator[Client]:
 @server_flags
 @json_flag
 def list_(
-    state: str | None,
-    name: str | None,
-    search: str | None,
-    tags: Json | None,
-    limit: int,
-    server: str | None,
-    api_key: str | None,
-    as_json: bool,
+    limit: int, server: str | None, api_key: str | None, as_json: bool, **filters: Any
 ) -> None:
     """List sessions, newest first."""
     with _connected(server, api_key) as client:
-        found = client.sessions(state=state, name=name, search=search, tags=tags, limit=limit + 1)
+        found = client.sessions(**filters, limit=limit + 1)
     items = [status.to_dict() for status in found[:limit]]
     if as_json:
         output.show_json({"items": items})
@@ -109,8 +102,7 @@ def _table(items: list[Json]) -> list[str]:
             name = set_cell_size(name, NAME_WIDTH - 3) + "..."
         received, updated = f"{item['received']:,}", _local_time(item["updated_at"])
         table.append((item["id"], name, item["state"], received, output.estimate(item), updated))
-    widths = [max(map(cell_len, column)) for column in zip(*table, strict=True)]
-    return ["  ".join(map(set_cell_size, row, widths)).rstrip() for row in table]
+    return output.table(table)
 
 
 def _show_status(status: Json, as_json: bool) -> None:
@@ -122,17 +114,14 @@ def _show_status(status: Json, as_json: bool) -> None:
         ("name", status["name"]),
         ("tags", ", ".join(f"{key}={value}" for key, value in status["tags"].items())),
         ("state", f"{status['state']}. {output.reason(status)}"),
+        ("selected", status["selected"]),
         ("updated", _local_time(status["updated_at"])),
         ("observations", f"{status['received']:,} received, evaluated at {status['n']:,}"),
         ("to go", _to_go(status)),
         ("next", status["next"] and json.dumps(status["next"])),
     ]
     lines = output.rows((label, text) for label, text in facts if text)
-    if status.get("alternatives"):
-        lines += display.text(status | {"message": "", "warnings": []}).splitlines()
-    else:
-        lines += output.describe(status)
-    output.show([*lines, *output.warnings(status)])
+    output.show([*lines, *output.describe(status), *output.warnings(status)])
 
 
 def _to_go(status: Json) -> str:

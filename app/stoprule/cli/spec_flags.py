@@ -17,13 +17,6 @@ PLAIN_FIELDS = (
     *("name", "sampling", "warmup", "min_observations", "max_observations"),
     *("time_scale", "clock", "period", "weights"),
 )
-SPEC_FLAGS = (
-    *GOALS,
-    *PLAIN_FIELDS,
-    *("confidence", "estimand", "quantile", "above", "at_most", "expression", "circular"),
-    *("method", "batches", "bounds", "warmup_time", "time_weighted"),
-    *("log_weights", "controls", "tags", "spec"),
-)
 SAMPLING_HELP = "steady_state (one long run), independent (replications) or regenerative (cycles)."
 
 
@@ -174,12 +167,7 @@ spec_flags = flags(
         help="A spec in JSON. Other flags replace its fields.",
     ),
 )
-
-
-def build_spec(given: Json, columns: tuple[str, ...]) -> tuple[Json, tuple[str, ...]]:
-    """The spec's fields, and the table's columns that feed it, with no sight of the table."""
-    question = build_question(given, columns)
-    return question.spec_fields(), question.columns and (*question.columns, *question.extra)
+SPEC_FLAGS = {"name", "tags", *(flag.name for flag in spec_flags(click.Command(None)).params)}
 
 
 def build_question(given: Json, columns: tuple[str, ...]) -> Question:

@@ -8,7 +8,7 @@ from stoprule_client._display.charts import plot, sweep_plot
 from stoprule_client._display.frames import frame, sweep_frame
 from stoprule_client._display.markup import html, sweep_html
 from stoprule_client._display.standalone import page
-from stoprule_client._display.terminal import sweep_text, text
+from stoprule_client._display.terminal import sweep_text, table, text
 
 __all__ = [
     "frame",
@@ -19,5 +19,6 @@ __all__ = [
     "sweep_html",
     "sweep_plot",
     "sweep_text",
+    "table",
     "text",
 ]

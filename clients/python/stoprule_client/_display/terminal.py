@@ -15,11 +15,20 @@ def sweep_text(points: Points) -> str:
     return _lines(sweep_outline(points))
 
 
-def _lines(outline: Outline) -> str:
+def table(status: Json) -> list[str]:
+    """The lines of its table alone."""
+    return _rows(status_outline(status))
+
+
+def _rows(outline: Outline) -> list[str]:
     rows = zip(*map(_padded, outline.table), strict=True)
+    return [f"  {'  '.join(row)}".rstrip() for row in rows]
+
+
+def _lines(outline: Outline) -> str:
     lines = [
         outline.headline,
-        *(f"  {'  '.join(row)}".rstrip() for row in rows),
+        *_rows(outline),
         *(f"{kind}: {note}" if kind else note for kind, note in outline.notes),
     ]
     return "\n".join(map(printable, lines))
