@@ -25,6 +25,7 @@ from stoprule.store.archive import StoredArchive
 from stoprule.store.database import Database
 from stoprule.store.migrate import migrate
 from stoprule.store.statement import fetch_on
+from tests.support.filling import change_session
 from tests.support.postgres import Postgres
 
 P = 0.9
@@ -40,7 +41,7 @@ def seconds(work):
 
 def post(database, session, values):
     def change(connection):
-        return sessions.change(connection, PROJECT, session, lambda engine: engine.update(values))
+        return change_session(connection, PROJECT, session, lambda engine: engine.update(values))
 
     return database.write(change).status
 

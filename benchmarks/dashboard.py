@@ -17,6 +17,7 @@ from stoprule.store.database import Database
 from stoprule.store.keys import DEFAULT_PROJECT
 from tests.support.api import Api, ok
 from tests.support.browser import chromium
+from tests.support.filling import change_session
 from tests.support.servers import Server
 
 SIZES = (10_000, 100)
@@ -62,7 +63,7 @@ def fill(server, size):
             spec = parse_spec(fields | {"precision": {"relative": 0.001}})
             session = sessions.create(connection, DEFAULT_PROJECT, spec)
             if not 100 <= number < size - 100:
-                sessions.change(connection, DEFAULT_PROJECT, session, lambda e: e.update(values))
+                change_session(connection, DEFAULT_PROJECT, session, lambda e: e.update(values))
 
     with Database(server.database) as database:
         for first in range(0, size, 100):

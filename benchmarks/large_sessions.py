@@ -21,6 +21,7 @@ from stoprule.store.database import Database
 from stoprule.store.keys import DEFAULT_PROJECT
 from stoprule.store.migrate import migrate
 from tests.support.api import Api, ok
+from tests.support.filling import change_session
 from tests.support.servers import Server
 
 FULL = 511  # observations, at which every cell of a stream's path is in use
@@ -34,7 +35,7 @@ def store_session(url, spec, batches):
         return engine.update(values, stream)
 
     def add(connection, stream, values):
-        sessions.change(connection, DEFAULT_PROJECT, id, lambda e: feed(e, stream, values))
+        change_session(connection, DEFAULT_PROJECT, id, lambda e: feed(e, stream, values))
 
     with Database(url) as database:
         migrate(database)

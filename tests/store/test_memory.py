@@ -11,6 +11,7 @@ from stoprule.control import archived_streams, streams
 from stoprule.control.engine import Engine
 from stoprule.control.spec import parse_spec
 from stoprule.store import archive, records, sessions
+from tests.support.filling import change_session
 
 MEDIAN = {"type": "quantile", "p": 0.5}
 
@@ -20,7 +21,7 @@ def opened(store, spec):
 
 
 def change(store, session, action):
-    return store.write(lambda connection: sessions.change(connection, "lab", session, action))
+    return store.write(lambda connection: change_session(connection, "lab", session, action))
 
 
 def peak_bytes(call):

@@ -16,6 +16,7 @@ from stoprule.store.migrate import migrate
 from stoprule.store.schema import metadata, streams
 from stoprule.store.statement import fetch_on
 from tests.support.api import serving
+from tests.support.filling import change_session
 
 MEDIAN = {"type": "quantile", "p": 0.5}
 OWNED = [table for table in metadata.sorted_tables if table.name != "api_keys"]
@@ -27,7 +28,7 @@ def opened(store, **spec):
 
 
 def feeding(session, values, stream=None):
-    return lambda c: sessions.change(c, "lab", session, lambda e: e.update(values, stream))
+    return lambda c: change_session(c, "lab", session, lambda e: e.update(values, stream))
 
 
 def contents(store):

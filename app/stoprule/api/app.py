@@ -7,11 +7,12 @@ from fastapi import FastAPI, Request, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi_offline import FastAPIOffline
 
-from stoprule import __version__, dashboard
+from stoprule import __version__
 from stoprule.api import openapi, problems
 from stoprule.api.routes import post_batch, reading, service, writing
 from stoprule.api.settings import Settings
 from stoprule.api.worker import Worker
+from stoprule.dashboard import assets
 
 _DESCRIPTION = """
 Run-length control for stochastic simulations. Open a session with an estimand and a precision,
@@ -45,7 +46,7 @@ def create_app(settings: Settings) -> FastAPI:
     for routes in (post_batch, writing, reading, service):
         app.include_router(routes.router)
     app.add_route("/docs", _docs, include_in_schema=False)
-    dashboard.mount(app)
+    assets.mount(app)
     problems.install(app)
     openapi.install(app)
     return app

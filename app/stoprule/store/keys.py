@@ -5,11 +5,12 @@ import hmac
 import re
 import secrets
 from dataclasses import dataclass
+from typing import Any
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
 from stoprule.store.errors import NotFound
-from stoprule.store.schema import api_keys, now
+from stoprule.store.schema import api_keys, now, timestamp
 from stoprule.store.statement import Fetch, Statement
 
 DEFAULT_PROJECT = "default"
@@ -30,18 +31,6 @@ class Grant:
 
     project: str
     read_only: bool
-
-
-@dataclass(frozen=True)
-class Key:
-    """All that is known of a key but its digest."""
-
-    id: str
-    project: str
-    name: str | None
-    read_only: bool
-    created_at: int
-    revoked_at: int | None
 
 
 def create(connection: Connection, grant: Grant, name: str | None = None) -> str:
@@ -85,10 +74,12 @@ def revoke(connection: Connection, id_or_token: str) -> str:
     return key_id
 
 
-def list_all(connection: Connection) -> list[Key]:
+def list_all(connection: Connection) -> list[dict[str, Any]]:
+    """All that is known of each key but its digest, as JSON."""
     columns = [column for column in api_keys.c if column.name != "digest"]
-    rows = connection.execute(select(*columns).order_by(api_keys.c.created_at))
-    return [Key(**row._asdict()) for row in rows]
+    rows = connection.execute(select(*columns).order_by(api_keys.c.created_at)).mappings()
+    times = ("created_at", "revoked_at")
+    return [dict(row) | {key: row[key] and timestamp(row[key]) for key in times} for row in rows]
 
 
 def any_active(connection: Connection) -> bool:

@@ -1,8 +1,6 @@
 """Reads that need no engine: a session's record, the list, the history and the counts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
 
 from sqlalchemy import Connection, func, select, tuple_
 
@@ -12,24 +10,6 @@ from stoprule.store.statement import Statement, fetch_on
 
 MAX_HISTORY = 2000
 """More than the checkpoints of the longest run. Only a recursion or many reopenings pass it."""
-
-
-class Position(NamedTuple):
-    """A place in the list, which is ordered by these two."""
-
-    created_at: int
-    id: str
-
-
-@dataclass(frozen=True)
-class SessionFilter:
-    """Which sessions to list. All that is given must hold."""
-
-    state: str | None = None
-    name: str | None = None
-    search: str | None = None
-    tags: Sequence[str] = ()  # each "key" or "key:value"
-
 
 _RECORDS = select(*sessions.c[Record._fields])
 _RECORD = Statement(_RECORDS.where(OWNED))
@@ -41,28 +21,37 @@ def record(connection: Connection, project: str, session_id: str) -> Record:
 
 
 def page(
-    connection: Connection, project: str, wanted: SessionFilter, limit: int, after: Position | None
-) -> tuple[list[Record], Position | None]:
-    """Up to `limit` sessions, newest first, and where the next page starts if there is one."""
+    connection: Connection,
+    project: str,
+    *,
+    state: str | None,
+    name: str | None,
+    search: str | None,
+    tag: Sequence[str],
+    limit: int,
+    cursor: str | None,
+) -> tuple[list[Record], str | None]:
+    """Up to `limit` sessions that pass every filter, newest first, and the next page's cursor."""
     # The ids come from the indexes alone; only the page's own rows are then read.
     ids = select(sessions.c.id).where(sessions.c.project == project)
-    if wanted.state is not None:
-        ids = ids.where(sessions.c.state == wanted.state)
-    if wanted.name is not None:
-        ids = ids.where(sessions.c.name == wanted.name)
-    if wanted.search:
-        ids = ids.where(sessions.c.folded_name.contains(wanted.search.casefold(), autoescape=True))
-    for tag in wanted.tags:
-        tagged = (labels.c.session_id == sessions.c.id) & (labels.c.label == tag)
+    if state is not None:
+        ids = ids.where(sessions.c.state == state)
+    if name is not None:
+        ids = ids.where(sessions.c.name == name)
+    if search:
+        ids = ids.where(sessions.c.folded_name.contains(search.casefold(), autoescape=True))
+    for label in tag:
+        tagged = (labels.c.session_id == sessions.c.id) & (labels.c.label == label)
         ids = ids.where(select(labels.c.label).where(tagged).exists())
-    if after is not None:
-        ids = ids.where(tuple_(sessions.c.created_at, sessions.c.id) < tuple(after))
+    if cursor:
+        created_at, _, last = cursor.partition("-")
+        ids = ids.where(tuple_(sessions.c.created_at, sessions.c.id) < (int(created_at), last))
     found = connection.scalars(ids.order_by(*_NEWEST_FIRST).limit(limit + 1)).all()
     rows = connection.execute(_RECORDS.where(sessions.c.id.in_(found[:limit])))
     by_id = {row.id: Record(*row) for row in rows}
     records = [by_id[session_id] for session_id in found[:limit]]
     more = len(found) > limit
-    return records, Position(records[-1].created_at, records[-1].id) if more else None
+    return records, f"{records[-1].created_at}-{records[-1].id}" if more else None
 
 
 def history(connection: Connection, session_id: str, target: int) -> Sequence[str]:

@@ -2,7 +2,6 @@
 
 import hashlib
 import secrets
-from collections.abc import Callable
 from typing import Any
 
 import orjson
@@ -10,10 +9,9 @@ from sqlalchemy import Connection, delete, func, insert, select
 
 from stoprule.control.engine import Engine
 from stoprule.control.spec import Spec
-from stoprule.control.status import Status
 from stoprule.store import codec, drafts
 from stoprule.store.errors import ReusedIdempotencyKey
-from stoprule.store.loaded import LoadedSession, Outcome
+from stoprule.store.loaded import LoadedSession
 from stoprule.store.records import OWNED, Record, find, load_spec
 from stoprule.store.schema import labels, new_revision, now, sessions
 from stoprule.store.statement import Statement, fetch_on
@@ -69,21 +67,6 @@ def create(
             "Use a new key for a new session."
         )
     return session_id
-
-
-def change(
-    connection: Connection, project: str, session_id: str, action: Callable[[Engine], Status]
-) -> Outcome:
-    """Lock the session, let `action` work on its engine, and write what it changed.
-
-    This is for programs that fill a database. The server holds no lock while it computes.
-    """
-    lock(connection, project, session_id)
-    draft, (outcome,) = LoadedSession(fetch_on(connection), project, session_id).apply([action])
-    if isinstance(outcome, Exception):
-        raise outcome
-    drafts.write(connection, draft.rows)
-    return outcome
 
 
 def view(connection: Connection, project: str, session_id: str) -> Engine:

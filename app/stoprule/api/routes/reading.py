@@ -32,13 +32,9 @@ router = APIRouter(
 async def list_sessions(request: Request, query: Annotated[ListQuery, Query()]) -> Response:
     """The project's sessions, newest first."""
     project = await authorize(request)
-    wanted = queries.SessionFilter(query.state, query.name, query.search, query.tag)
-    created_at, _, session_id = (query.cursor or "").partition("-")
-    after = queries.Position(int(created_at), session_id) if query.cursor else None
 
     def work(connection: Connection) -> Response:
-        records, last = queries.page(connection, project, wanted, query.limit, after)
-        cursor = f"{last.created_at}-{last.id}" if last else None
+        records, cursor = queries.page(connection, project, **dict(query))
         versions = orjson.dumps([cursor, *((r.id, r.version) for r in records)])
         validator = Validator(request, xxhash.xxh3_128_hexdigest(versions))
         if validator.fresh:
