@@ -39,6 +39,15 @@ def test_replications_are_counted_in_the_order_of_their_seeds():
     assert status.received < 1.1 * status.n
 
 
+def test_columns_may_be_those_of_a_frame():
+    frame = pd.DataFrame({"a": [1.0, 2.0, 3.0], "b": [4.0, 5.0, 6.0]})
+    for values in (frame, frame.to_numpy()):
+        status = stoprule.run(values, columns=frame.columns, sampling="independent")
+        assert [(target.name, target.estimate) for target in status.targets] == [("a", 2), ("b", 5)]
+    with pytest.raises(InvalidSpec, match="max_observations"):
+        stoprule.run(replication, columns=frame.columns, max_observations=-1)
+
+
 def test_without_a_seed_each_run_is_new():
     estimates = {stoprule.run(replication, max_observations=3).estimate for _ in range(3)}
     assert len(estimates) == 3

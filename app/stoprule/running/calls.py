@@ -3,7 +3,7 @@
 import inspect
 import operator
 import secrets
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 import numpy as np
 
 import stoprule_client
+from stoprule.control.batch import in_order
 from stoprule.control.status import Status
-from stoprule.errors import InvalidBatch, InvalidSpec
+from stoprule.errors import InvalidSpec
 from stoprule.running import specs
 from stoprule.running.destinations import Server
 from stoprule.running.experiment import Design, Experiment
@@ -26,7 +27,7 @@ from stoprule.running.results import Sweep
 from stoprule.running.seeds import random_seed
 from stoprule.running.tasks import Simulator
 from stoprule.running.workers import InProcess, OnExecutor, Workers
-from stoprule_client._shared import CommonFields, Object, RowBuffer, Select, is_array
+from stoprule_client._shared import CommonFields, Object, Select, is_array
 
 if TYPE_CHECKING:
     from stoprule_client import Client
@@ -143,18 +144,8 @@ def _design_for_iterable(values: Any, spec: specs.Fields) -> Design:
     if is_array(values) or isinstance(values, Mapping):  # iterating a table would give its names
         if len(getattr(values, "shape", ())) != 1:
             draft.complete(values, is_stream=True)
-        try:
-            rows = RowBuffer.of(values, draft.fields.get("columns") or ())
-        except stoprule_client.InvalidBatch as error:
-            raise InvalidBatch(str(error)) from None
-        table = np.frombuffer(rows.data)
-        values = table.reshape(-1, rows.width) if rows.width > 1 else table
-
-    def one_run(seed: int) -> Iterator[Any]:
-        observations: Iterator[Any] = iter(values)
-        return observations
-
-    return Design(one_run, draft, 0, returns_iterator=True, takes_seed=False)
+        values = in_order(values, draft.fields.get("columns"))
+    return Design(lambda seed: iter(values), draft, 0, returns_iterator=True, takes_seed=False)
 
 
 def _checked_seed(seed: Any) -> int:

@@ -40,7 +40,7 @@ class Destination(ABC):
 
     def report(self) -> Json:
         """The latest status as JSON, with the fields that only a server has."""
-        return self.last.model_dump(mode="json")
+        return self.last.to_dict()
 
     def known(self, stream: str | None) -> int:
         """How many of a stream's first observations an earlier command has sent."""
@@ -73,7 +73,7 @@ class LocalDestination(Destination):
 
     def history(self, target: str) -> list[Json]:
         wanted, checks = self._engine.spec.target_index(target), self._engine.checks
-        return [check.model_dump(mode="json") for (at, _), check in checks.items() if at == wanted]
+        return [check.to_dict() for (at, _), check in checks.items() if at == wanted]
 
 
 class Server:
@@ -134,7 +134,9 @@ class ServerDestination(Destination):
                 return self._note(self._stream(stream).send(rows, **address))
             except stoprule_client.InvalidBatch as error:
                 refusal = PartlyRefused(error.reason, error.row, error.column, error.option)
-                refusal.accepted = len(rows) - len(error.values)
+                if accepted := len(rows) - len(error.values):  # so its row is that of a later part
+                    refusal = PartlyRefused(f"After {accepted:,} rows of a batch: {error}")
+                refusal.accepted = accepted
                 raise refusal from None
 
     def finish(self) -> Status:

@@ -9,6 +9,7 @@ import signal
 import time
 from contextlib import suppress
 from ctypes import c_int64
+from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 
 from stoprule.running.tasks import (
@@ -17,7 +18,6 @@ from stoprule.running.tasks import (
     Task,
     TaskResult,
     describe,
-    first_of,
     reseed_global_generators,
 )
 from stoprule.running.workers import LOCAL_TASK_SECONDS
@@ -94,8 +94,8 @@ class ProcessPool:
         worker.process.join(GRACE_SECONDS)
         self._workers.pop(place).kill()
         self._deaths[place] = Fault(_cause_of_death(worker.process.exitcode or 0))
-        if task.stream is None and worker.finished.value and not task.trial:
-            self._send(place, first_of(task, worker.finished.value))
+        if task.stream is None and (count := worker.finished.value) and not task.trial:
+            self._send(place, replace(task, count=count, seeds=task.seeds[:count]))
             return None
         return TaskResult(fault=self._deaths.pop(place))
 

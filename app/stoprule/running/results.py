@@ -25,7 +25,7 @@ class StatusWithHistory(Status):
 
     def plot(self) -> Any:
         """A Plotly figure of each estimate and its interval against the count."""
-        return display.plot(self.model_dump(mode="json") | {"spec": self._spec}, self._history)
+        return display.plot(self.to_dict() | {"spec": self._spec}, self._history)
 
 
 class Sweep(Sequence[Status]):
@@ -65,4 +65,4 @@ class Sweep(Sequence[Status]):
         return display.sweep_html(self._pairs())
 
     def _pairs(self) -> list[tuple[Any, Json]]:
-        return [(p, s.model_dump(mode="json")) for p, s in zip(self.points, self, strict=True)]
+        return [(p, s.to_dict()) for p, s in zip(self.points, self, strict=True)]

@@ -1,6 +1,6 @@
 """Gives the workers' time in turn to the sources that want it."""
 
-from collections import deque
+from collections import OrderedDict
 
 from stoprule.running.sharing import Sharing
 from stoprule.running.sources import Source, SourceFailed
@@ -11,8 +11,7 @@ from stoprule.running.workers import Workers
 class Scheduler:
     def __init__(self, workers: Workers) -> None:
         self._workers, self.worker_count = workers, workers.count
-        self._queue: deque[Source] = deque()
-        self._queued: set[Source] = set()
+        self._queue: OrderedDict[Source, None] = OrderedDict()
         self._running: dict[int, Source] = {}
         self._tasks_made = 0
         self._sharing = Sharing(workers)
@@ -20,9 +19,8 @@ class Scheduler:
 
     def offer(self, source: Source) -> None:
         """Call this when a source's limit has grown."""
-        if source.wants_task and source.maker not in self._queued:
-            self._queued.add(source.maker)
-            self._queue.append(source.maker)
+        if source.wants_task:
+            self._queue.setdefault(source.maker)
 
     def step(self) -> list[Source]:
         """Keep the workers busy until some have answered; the sources that they answered."""
@@ -70,8 +68,7 @@ class Scheduler:
     def _submit(self) -> None:
         passed_over = 0
         while passed_over < len(self._queue) and self._workers.has_room():
-            source = self._queue.popleft()
-            self._queued.remove(source)
+            source, _ = self._queue.popitem(last=False)
             if source.wants_task and self._workers.has_room(source.stream):
                 self._tasks_made += 1
                 self._running[self._tasks_made] = source

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from stoprule import limits
@@ -10,7 +11,7 @@ from stoprule.control.engine import Engine
 from stoprule.control.spec import Spec, parse_spec
 from stoprule.control.status import Status
 from stoprule.errors import InvalidSpec
-from stoprule_client._shared import names_of, point_label
+from stoprule_client._shared import is_array, names_of, point_label
 
 Fields = dict[str, Any]
 
@@ -22,6 +23,8 @@ class Draft:
     """
 
     def __init__(self, fields: Fields, *, is_stream: bool = False) -> None:
+        if is_array(columns := fields.get("columns")):  # such as a data frame's
+            fields = fields | {"columns": np.asarray(columns).tolist()}
         self.fields, self.alternatives = _split_alternatives(fields)
         self.spec: Spec | None = None
         """None while it waits for the names of the columns."""

@@ -12,7 +12,7 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from ctypes import c_int64
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from time import perf_counter
 from typing import Any
@@ -81,7 +81,7 @@ class TaskResult:
 class _OpenStream:
     iterator: Iterator[Any]
     position: int = 0
-    generator_states: list[tuple[Callable[[Any], object], Any]] = field(default_factory=list)
+    generator_states: dict[Name, bytes] = field(default_factory=dict)
 
 
 class Simulator:
@@ -207,15 +207,13 @@ class Simulator:
             return
         if threading.current_thread() is not threading.main_thread():  # others are drawing now
             return
-        states: list[tuple[Callable[[Any], object], Any]] = [(random.setstate, random.getstate())]
-        if legacy := sys.modules.get("numpy.random"):
-            states.append((legacy.set_state, legacy.get_state(legacy=False)))
-        self._latest.generator_states = states
+        generators = Generators(())
+        self._latest.generator_states = generators.states()
         if stream is None:
             reseed_global_generators()
         else:
-            for restore, state in stream.generator_states:
-                restore(state)
+            for name, state in stream.generator_states.items():
+                generators.restore(name, state)
 
 
 def _detached(output: Any) -> Any:
@@ -240,11 +238,6 @@ def reseed_global_generators() -> None:
     random.seed()
     if legacy := sys.modules.get("numpy.random"):
         legacy.seed()
-
-
-def first_of(task: Task, count: int) -> Task:
-    """A task of replications, cut short."""
-    return replace(task, count=count, seeds=task.seeds[:count])
 
 
 def describe(error: BaseException) -> str:
