@@ -18,6 +18,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("clients/*/README.md")]
+SOURCES = [ROOT, ROOT / "app", ROOT / "clients" / "python"]  # and not a copy that is installed
 TIMEOUT = 300
 
 FENCE = re.compile(
@@ -97,7 +98,7 @@ def run_page(text, url, folder):
     env = {key: value for key, value in os.environ.items() if not key.startswith("STOPRULE_")}
     env |= {
         "PATH": f"{tools}{os.pathsep}{env['PATH']}",
-        "PYTHONPATH": os.pathsep.join([str(scratch), str(ROOT)]),
+        "PYTHONPATH": os.pathsep.join(map(str, [scratch, *SOURCES])),
         "PYTHONUNBUFFERED": "1",
         "STOPRULE_SERVER": f"{url}/",  # the slash tells it from a value that a page sets
         "DOCS_SERVER": f"{url}/",
