@@ -71,3 +71,16 @@ def test_one_target_can_be_tightened():
     controller = two_targets(LOOSE, LOOSE)
     assert controller.update(rows[:10_000]).state == "converged"
     assert controller.reopen(targets={"b": {"relative": 1e-4}}).blocker == "b"
+
+
+def test_a_target_that_is_met_says_so_between_checkpoints_too():
+    targets = [
+        {"column": "a", "precision": {"absolute": 1}},
+        {"column": "b", "precision": {"absolute": 1e-3}},
+    ]
+    controller = Controller(sampling="independent", columns=["a", "b"], targets=targets)
+    status = controller.update(np.random.default_rng(1).normal(size=(5001, 2)))
+    assert (status.n, [target.decision for target in status.targets]) == (
+        5001,
+        ["stop", "continue"],
+    )

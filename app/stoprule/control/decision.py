@@ -47,6 +47,10 @@ class Decision:
     diagnostics: dict[str, float | None] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
 
+    def hold(self, wait: Wait) -> None:
+        self.met, self.conclusion, self.final = False, None, wait.final
+        self.reason, self.message = wait.reason, wait.message
+
 
 def finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
@@ -69,14 +73,12 @@ def decide(
     *,
     first_stop: int = 0,
     least: int = 0,
-    next_check: int = 0,
     confidence: float | None = None,
 ) -> Decision:
     """Whether a target may stop at count n: its precision is met, and nothing says to wait.
 
-    `first_stop` is the method's least run, and `least` the spec's. Between checkpoints
-    nothing is met before `next_check`. `confidence` is the level that the interval was built at, if
-    that is not the precision's.
+    `first_stop` is the method's least run, and `least` the spec's. `confidence` is the level that
+    the interval was built at, if that is not the precision's.
     """
     decision = _describe(estimate, n_warmup)
     waits = [estimate.wait] if estimate.wait else []
@@ -106,12 +108,9 @@ def decide(
         decision.reason = "monitoring"
         decision.message = "No precision is set, so there is no stop."
 
-    if decision.met and not waits and n < next_check:
-        waits.append(too_few(used, next_check - n_warmup))
     if waits:
         wait = min(waits, key=lambda each: _precedence(each, used))
-        decision.met, decision.final = False, wait.final
-        decision.reason, decision.message = wait.reason, wait.message
+        decision.hold(wait)
         if wait.reason == "too_few_observations" and n_warmup:
             decision.message += f" Another {n_warmup:,} are warm-up."
         known = wait.needed is not None and (needed is not None or decision.half_width is None)

@@ -21,7 +21,7 @@ from stoprule.errors import InvalidBatch
 from stoprule.estimands.target import ResolvedTarget
 from stoprule.guards.cycles import NO_CYCLE
 from stoprule.guards.evidence import Evidence
-from stoprule.guards.findings import WARMING_UP
+from stoprule.guards.findings import WARMING_UP, too_few
 from stoprule.guards.uneven_weights import LEAST_KISH
 from stoprule.rules.base import Auto, SamplingRule
 from stoprule.rules.estimate import Estimate
@@ -118,31 +118,28 @@ class SamplingDriver:
 
     def decide(self, n: int, *, checkpoint: bool) -> list[Decision]:
         decisions = [
-            self._decide(at, n, memory if checkpoint else for_display(memory), checkpoint)
+            self._decide(at, n, memory if checkpoint else for_display(memory))
             for at, memory in enumerate(self._state["memories"])
         ]
-        if checkpoint and not self._deferred:
-            self._state["due"] = self._on_grid_after(self._skipped_to(n, decisions))
-        return decisions
-
-    def _skipped_to(self, n: int, decisions: list[Decision]) -> int:
-        """The last count that needs no checkpoint, since an `auto` target will not be met by then.
-
-        A published rule is defined by its checkpoints, and skips none on its own account.
-        """
         pairs = list(zip(self._rules, decisions, strict=True))
-        deciding = [pair for pair in pairs if pair[0].target.precision.stops]
-        counts = [
-            earliest_stop(n, decision.n_needed if deciding else math.inf)
-            for rule, decision in deciding or pairs
-            if rule.method is Auto and not decision.met
-        ]
-        return max(n, math.ceil(max(counts, default=0)) - 1)
+        deciding = [(rule, decision) for rule, decision in pairs if rule.target.precision.stops]
+        if checkpoint and not self._deferred:
+            # A published rule is defined by its checkpoints, and skips none on its own account.
+            earliest = [
+                earliest_stop(n, decision.n_needed if deciding else math.inf)
+                for rule, decision in deciding or pairs
+                if rule.method is Auto and not decision.met
+            ]
+            self._state["due"] = self._on_grid_after(math.ceil(max([n + 1, *earliest])) - 1)
+        elif not checkpoint and all(decision.met for _, decision in deciding):
+            for _, decision in deciding:
+                decision.hold(too_few(n, self.checkpoint_after(n)))
+        return decisions
 
     def _on_grid_after(self, n: int) -> int:
         return self._intake.whole_cycle_from(max(grid.after(n) for grid in self._grids))
 
-    def _decide(self, index: int, n: int, memory: State, checkpoint: bool) -> Decision:
+    def _decide(self, index: int, n: int, memory: State) -> Decision:
         rule = self._rules[index]
         target = rule.target
         streams = self._streams_of(index, self._streams.all(), n)
@@ -165,7 +162,6 @@ class SamplingDriver:
             n - pool.n - unfinished,
             first_stop=self._first_stop,
             least=self._spec.min_observations,
-            next_check=0 if checkpoint else self.checkpoint_after(n),
             confidence=target.confidence,
         )
 
