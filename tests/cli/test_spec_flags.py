@@ -72,7 +72,9 @@ def test_a_restart_is_warned_of_or_skipped(command, tmp_path):
     assert (status["received"], status["warnings"][0]["code"]) == (900, "clock_goes_back")
     status = status_of(command, *flags, "--clock", "step")
     assert (status["received"], status["summary"]["mean"]) == (600, pytest.approx(U.mean()))
-    assert "line 402, as after a restart, and 300 repeated" in status["warnings"][0]["message"]
+    assert (
+        "402 covers a time again, as after a restart, and 300" in status["warnings"][0]["message"]
+    )
 
 
 @both
