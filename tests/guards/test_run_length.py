@@ -25,7 +25,6 @@ from stoprule.guards import (
     skewness,
     slow_component,
     startup,
-    trend,
 )
 from stoprule.rules.intervals import steady_mean
 from stoprule.stats.skewness import REPLICATIONS, Calibration
@@ -110,11 +109,10 @@ def test_a_slow_component_in_replications_waits(remove):
 
 
 def test_a_trend_waits_even_under_a_fixed_warm_up(remove):
-    remove(*SPECTRAL, effective_sample_size.check)
     rising = in_time(AR, lambda t, x: 10 + t / 2000 + x)
     spec = {"precision": LOOSE, "budget": 5000, "warmup": 0}
     assert "not settled" in run(rising, **spec).message
-    remove(trend.check)
+    remove(*SPECTRAL, effective_sample_size.check)
     assert run(rising, **spec).state == "converged"
 
 

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 from stoprule.estimands.target import ResolvedTarget
 from stoprule.guards.evidence import Evidence
-from stoprule.guards.findings import Finding, Wait
+from stoprule.guards.findings import NOT_SETTLED, Finding, Wait
 from stoprule.guards.least_run import LEAST_RUN, shortening
 from stoprule.stats.effective_sample_size import effective_size
 from stoprule.stats.series import Series
 from stoprule.stats.skewness import skewness
+from stoprule.streams.warmup import transient
 
 LEAST = 100
 """Effective observations before a stop: σ² is poorly known from fewer."""
@@ -29,7 +30,10 @@ _LEAST_SHARE = 0.4  # of both, however short a time scale the spec vouches for
 def check(evidence: Evidence) -> Iterator[Finding]:
     for series in evidence.correlated:
         if wait := shortfall(series, evidence.target):
-            yield wait
+            # Under a fixed warm-up nothing else says that a drift is the cause.
+            fixed = evidence.target.steady and not evidence.target.find_warmup
+            parts = evidence.pool.parts if fixed and not evidence.target.mixing else ()
+            yield NOT_SETTLED if parts and all(transient(p.judged) is None for p in parts) else wait
 
 
 def shortfall(series: Series, target: ResolvedTarget) -> Wait | None:

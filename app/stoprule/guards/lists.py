@@ -19,7 +19,6 @@ from stoprule.guards import (
     slow_component,
     startup,
     stream_agreement,
-    trend,
     uneven_weights,
 )
 from stoprule.guards.evidence import Guard
@@ -47,7 +46,6 @@ RUN_LENGTH: tuple[Guard, ...] = (
     least_run.by_default,
     effective_sample_size.check,
     skewness.check,
-    trend.check,
     slow_component.check,
     long_memory.check,
     periodic.check,

@@ -17,8 +17,6 @@ class EffectiveSize:
 
     variance: float
     """The larger of Geyer's estimate and that by overlapping batches."""
-    lags: int
-    """How many lags of the cells Geyer's estimate sums."""
     observations: float
     cells: float
     batches: float
@@ -29,14 +27,13 @@ class EffectiveSize:
 def effective_size(series: Series) -> EffectiveSize:
     """For a series that has varied."""
     n, cells = series.n, len(series.counts)
-    geyer, lags, covariances = initial_sequence(series)
+    geyer, _, covariances = initial_sequence(series)
     single = series.variance or covariances[0] * cells / n
     floor = single / n  # a periodic run's batches agree, but its mean is off by an observation
     variance = max(geyer, overlapping(covariances, max(1, round(cells / WINDOWS))), floor)
     batch = max(1, round(cells / BATCHES))
     return EffectiveSize(
         variance,
-        lags,
         observations=n * min(1, single / variance),
         cells=cells * min(1, covariances[0] / variance),
         batches=cells / batch * max(overlapping(covariances, batch), floor) / variance,
