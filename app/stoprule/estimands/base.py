@@ -79,8 +79,12 @@ class Smooth(Estimand):
         return False
 
     @abstractmethod
+    def values(self, means: Array) -> Array:
+        """The function at each column of `means`."""
+
     def value(self, means: Array) -> float:
         """The function at `means`; NaN where it is undefined."""
+        return float(self.values(means[:, None])[0])
 
     @abstractmethod
     def slopes(self, means: Array, scales: Array) -> Array:
@@ -88,10 +92,6 @@ class Smooth(Estimand):
 
     def centred(self, means: Array) -> "Smooth":
         return self
-
-    def values(self, means: Array) -> Array:
-        """The function at each column of `means`."""
-        return np.array([self.value(point) for point in means.T])
 
     def poles(self, means: Array, scales: Array) -> list[Pole]:
         """What must be clear of zero for the delta method to hold."""
@@ -107,6 +107,42 @@ class Smooth(Estimand):
 
     def level(self, means: Array) -> float:
         return self.value(means)
+
+
+class Average(Smooth):
+    """The mean of its one feature."""
+
+    def value(self, means: Array) -> float:
+        return float(means[0])
+
+    def values(self, means: Array) -> Array:
+        return np.asarray(means[0])
+
+    def slopes(self, means: Array, scales: Array) -> Array:
+        return scales
+
+
+class Wrapper(Smooth):
+    """An estimand that is made of another, from rows with further values at their end."""
+
+    inner: Smooth
+
+    @property
+    def may_flatten(self) -> bool:
+        return self.inner.may_flatten
+
+    @property
+    def takes_infinities(self) -> bool:
+        return self.inner.takes_infinities
+
+    def nearest(self, value: float, other: float) -> float:
+        return self.inner.nearest(value, other)
+
+    def check(self, rows: Array) -> None:
+        self.inner.check(rows)
+
+    def _around(self, inner: Estimand) -> Smooth:
+        return self if inner is self.inner else self.model_copy(update={"inner": inner})
 
 
 def refuse(

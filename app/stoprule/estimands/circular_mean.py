@@ -51,9 +51,6 @@ class CircularMean(Smooth):
         radians = (rows[:, 0] - self._middle) / self.turn * math.tau
         return np.column_stack([np.cos(radians), np.sin(radians)])
 
-    def value(self, means: Array) -> float:
-        return float(self.values(means[:, None])[0])
-
     def values(self, means: Array) -> Array:
         angles: Array = self._middle + np.arctan2(means[1], means[0]) / math.tau * self.turn
         if self._centre is None:

@@ -4,28 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from stoprule.estimands.base import Estimand, Pole, Smooth
+from stoprule.estimands.base import Estimand, Pole, Smooth, Wrapper
 from stoprule.stats.cells import Cells
 from stoprule.stats.types import Array
 
 
-class Controlled(Smooth):
+class Controlled(Wrapper):
     """g(means) - β'(the controls' means - their known means): the method of control variates."""
 
-    inner: Smooth
     known: dict[str, float]
     """The controls' means, by column, in the order of the row."""
     slopes_of_controls: tuple[float, ...] = ()
     """β times `scales`, which stays in range whatever the units. Empty until it is fitted."""
     scales: tuple[float, ...] = ()
-
-    @property
-    def may_flatten(self) -> bool:
-        return self.inner.may_flatten
-
-    @property
-    def takes_infinities(self) -> bool:
-        return self.inner.takes_infinities
 
     @property
     def count(self) -> int:
@@ -36,12 +27,6 @@ class Controlled(Smooth):
 
     def centred(self, means: Array) -> Smooth:
         return self._around(self.inner.centred(means[: -self.count]))
-
-    def nearest(self, value: float, other: float) -> float:
-        return self.inner.nearest(value, other)
-
-    def check(self, rows: Array) -> None:
-        self.inner.check(rows)
 
     def features(self, rows: Array) -> Array:
         return np.hstack([self.inner.features(rows[:, : -self.count]), rows[:, -self.count :]])
@@ -80,6 +65,3 @@ class Controlled(Smooth):
 
     def _padded(self, slopes: Array) -> Array:
         return np.append(slopes, np.zeros(self.count))
-
-    def _around(self, inner: Estimand) -> Smooth:
-        return self if inner is self.inner else self.model_copy(update={"inner": inner})

@@ -42,9 +42,6 @@ class Function(Smooth):
                 raise ValueError(f"the expression names {name!r}, which is not one of {columns}")
         return named
 
-    def value(self, means: Array) -> float:
-        return float(self.values(means[:, None])[0])
-
     def values(self, means: Array) -> Array:
         stack: list[Array] = []
         with np.errstate(all="ignore"):

@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal
 
-from stoprule.estimands.base import Estimand, Smooth, refuse
+from stoprule.estimands.base import Average, Estimand, refuse
 from stoprule.estimands.ratio import Quotient
 from stoprule.fields import Sampling
 from stoprule.stats.cells import Cells
@@ -10,19 +10,13 @@ from stoprule.stats.importance_weights import kish_factor
 from stoprule.stats.types import Array
 
 
-class Mean(Smooth):
+class Mean(Average):
     """The expected value of an observation."""
 
     type: Literal["mean"] = "mean"
 
     def under(self, sampling: Sampling) -> Estimand:
         return CycleMean() if sampling == "regenerative" else self
-
-    def value(self, means: Array) -> float:
-        return float(means[0])
-
-    def slopes(self, means: Array, scales: Array) -> Array:
-        return scales
 
 
 class CycleMean(Quotient):

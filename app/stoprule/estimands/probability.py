@@ -5,12 +5,12 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import StrictBool, model_validator
 
-from stoprule.estimands.base import Smooth, refuse
+from stoprule.estimands.base import Average, refuse
 from stoprule.fields import Number
 from stoprule.stats.types import Array
 
 
-class Probability(Smooth):
+class Probability(Average):
     """The chance that a 0/1 outcome is 1, or that a number is on one side of a threshold."""
 
     type: Literal["probability"] = "probability"
@@ -41,9 +41,3 @@ class Probability(Smooth):
         if self.above is not None:
             return (rows > self.above).astype(np.float64)
         return rows if self.at_most is None else (rows <= self.at_most).astype(np.float64)
-
-    def value(self, means: Array) -> float:
-        return float(means[0])
-
-    def slopes(self, means: Array, scales: Array) -> Array:
-        return scales

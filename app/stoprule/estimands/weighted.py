@@ -6,42 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from stoprule import limits
-from stoprule.estimands.base import Estimand, Pole, Smooth, refuse
+from stoprule.estimands.base import Estimand, Pole, Smooth, Wrapper, refuse
 from stoprule.stats.cells import Cells
 from stoprule.stats.importance_weights import kish_factor
 from stoprule.stats.types import Array
 
 
-class Weighted(Smooth):
+class Weighted(Wrapper):
     """Its features are those of `inner` times the weight, and then the weight."""
 
-    inner: Smooth
     by_time: bool = False
     """Whether the weight is the time for which the values held, by the session's clock."""
     origin: tuple[float, ...] = (0.0,)
     """Features are measured from here, or a large offset would drown them."""
-
-    @property
-    def may_flatten(self) -> bool:
-        return self.inner.may_flatten
-
-    @property
-    def takes_infinities(self) -> bool:
-        return self.inner.takes_infinities
 
     def anchored(self, first: Array) -> Estimand:
         origin = self.inner.features(first[None])[0]
         return self.model_copy(update={"origin": tuple(origin.tolist())})
 
     def centred(self, means: Array) -> Smooth:
-        inner = self.inner.centred(self._inner_means(means))
-        return self if inner is self.inner else self.model_copy(update={"inner": inner})
-
-    def nearest(self, value: float, other: float) -> float:
-        return self.inner.nearest(value, other)
-
-    def check(self, rows: Array) -> None:
-        self.inner.check(rows)
+        return self._around(self.inner.centred(self._inner_means(means)))
 
     def check_durations(self, rows: Array) -> None:
         """Raise InvalidBatch if a row's duration, its last value, puts it out of range."""

@@ -1,21 +1,27 @@
 """Intervals from batches of a steady-state run: a fixed number of them, or a growing one."""
 
 import math
-from collections.abc import Callable
+
+import numpy as np
 
 from stoprule.estimands.target import ResolvedTarget
 from stoprule.guards.findings import NO_VARIATION, Wait, too_few
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.delta_method import linearised
-from stoprule.rules.intervals.student import student_interval
+from stoprule.rules.intervals.student import student_estimate
 from stoprule.rules.parameters import EXPONENT, FixedBatches, GrowingBatches
-from stoprule.stats import checkpoints, critical_values
+from stoprule.stats import batch_variance, calibrated, checkpoints, critical_values
 from stoprule.stats.batch_variance import Edges, Walk, batch_means, equal_edges, growing_edges
 from stoprule.stats.sequential_critical_values import Statistic, reported, sequential
 from stoprule.stats.series import Series
+from stoprule.stats.types import Array
 from stoprule.streams.pooling import Pool
 
 LONG_BATCHES = "A settled run whose batches are much longer than its autocorrelation time."
+ROWS_OR_BATCHES = (
+    "Independent rows, or a settled run in batches much longer than its autocorrelation time."
+)
+SMOOTH = "A function that is smooth, with a gradient that is not zero, at the true means."
 NO_THEOREM = (
     "The paper's interval is for a fixed run length, and no theorem covers this stop. At a "
     "loose precision it covers far less often than the confidence."
@@ -34,34 +40,37 @@ DONG_GLYNN = (
 _LEAST_CELLS = {"batch_means": 1, "area": 2, "maximum": 4}  # in a batch, to define the statistic
 
 
-def fixed_batches(
-    pool: Pool,
-    parameters: FixedBatches,
-    statistic: Statistic,
-    variance: Callable[[Walk, Edges], tuple[float, float]],
-) -> Estimate:
-    """Dong and Glynn's u σ̂ / √n, with u calibrated for the stop; Student's t if there is none.
-
-    `variance` gives σ̂², and its degrees of freedom at a fixed run length.
-    """
+def fixed_batches(pool: Pool, parameters: FixedBatches, statistic: Statistic) -> Estimate:
+    """Dong and Glynn's u σ̂ / √n, with u calibrated for the stop; Student's t if there is none."""
     batches, target = parameters.batches, pool.target
 
     def interval(series: Series) -> Estimate:
         wait = too_short(series.n, parameters.least_run(target.precision))
         if len(series.counts) < batches * _LEAST_CELLS[statistic]:
             return Estimate(wait=wait or too_few(series.n, 2 * series.n))
-        square, freedom = variance(Walk.of(series), equal_edges(len(series.counts), batches))
+        edges = equal_edges(len(series.counts), batches)
+        square, freedom = _variance(statistic, Walk.of(series), edges)
         if target.precision.stops:
             value = sequential(statistic, batches, target.confidence, checkpoints.STEADY.marks)
         else:
             value = critical_values.student(target.confidence, freedom)
-        return batch_interval(series, square, value, batches, wait)
+        return batch_interval(series, float(square), value, batches, wait)
 
     estimate = linearised(pool, interval)
     if estimate.half_width is not None and isinstance(estimate.value, float):
         tolerance = target.precision.tolerance(abs(estimate.value))
         estimate.half_width = reported(estimate.half_width, tolerance)
     return estimate
+
+
+def _variance(statistic: Statistic, walk: Walk, edges: Edges) -> tuple[Array, float]:
+    """σ̂², and its degrees of freedom at a fixed run length."""
+    cells = np.diff(edges)
+    if statistic == "maximum":
+        return batch_variance.maximum(walk, edges), float(calibrated.peak_freedom(cells).sum())
+    if statistic == "area":
+        return batch_variance.area(walk, edges), len(cells)
+    return batch_means(walk, edges), len(cells) - 1
 
 
 def growing_interval(series: Series, parameters: GrowingBatches, confidence: float) -> Estimate:
@@ -82,8 +91,9 @@ def growing_interval(series: Series, parameters: GrowingBatches, confidence: flo
 def consistent_estimate(pool: Pool, parameters: GrowingBatches) -> Estimate:
     """The delta method on growing batches of one run, or on independent rows."""
     target = pool.target
-    interval = growing_interval if target.steady else student_interval
-    estimate = linearised(pool, lambda series: interval(series, parameters, target.confidence))
+    if target.steady:
+        return linearised(pool, lambda each: growing_interval(each, parameters, target.confidence))
+    estimate = student_estimate(pool, parameters)
     estimate.warnings |= unused_exponent(parameters, target)
     return estimate
 

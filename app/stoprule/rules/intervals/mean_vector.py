@@ -7,7 +7,7 @@ import numpy as np
 from stoprule.guards.findings import too_few
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.ellipsoid import singular
-from stoprule.stats.batch_variance import Edges, batch_covariance, equal_edges
+from stoprule.stats.batch_variance import batch_covariance
 from stoprule.stats.types import Array
 from stoprule.streams.pooling import Pool
 
@@ -18,15 +18,10 @@ def vector_estimate(pool: Pool, region: Callable[[Pool, Array], Estimate]) -> Es
     if len(cells.counts) <= d:
         return Estimate(cells.means, wait=too_few(pool.n, d + 1))
     if pool.target.steady or (scatter := pool.scatter()) is None:
-        covariance = covariance_of(pool, equal_edges(len(cells.counts), len(cells.counts)))
+        covariance = batch_covariance(cells.counts, cells.sums, np.arange(len(cells.counts) + 1))
     else:
         covariance = scatter[0] / (pool.n - 1)
     covariance = covariance * np.outer(~pool.constant, ~pool.constant)
     if wait := singular(covariance, cells.squares.sum(axis=1) / pool.n):
         return Estimate(cells.means, wait=wait)
     return region(pool, covariance)
-
-
-def covariance_of(pool: Pool, edges: Edges) -> Array:
-    """The time-average covariance matrix from batch means, in the cells' scale."""
-    return batch_covariance(pool.cells.counts, pool.cells.sums, edges)

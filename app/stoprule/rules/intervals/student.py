@@ -4,12 +4,18 @@ import math
 
 from stoprule.guards.findings import NO_VARIATION, too_few
 from stoprule.rules.estimate import Estimate
+from stoprule.rules.intervals.delta_method import linearised
 from stoprule.rules.parameters import EarlyStopPenalty
 from stoprule.stats import critical_values
 from stoprule.stats.series import Series
+from stoprule.streams.pooling import Pool
 
 
-def student_interval(series: Series, parameters: EarlyStopPenalty, confidence: float) -> Estimate:
+def student_estimate(pool: Pool, parameters: EarlyStopPenalty) -> Estimate:
+    return linearised(pool, lambda series: _interval(series, parameters, pool.target.confidence))
+
+
+def _interval(series: Series, parameters: EarlyStopPenalty, confidence: float) -> Estimate:
     """Half-width t s / √n, with t on n - 1 degrees of freedom."""
     if series.variance is None:
         return Estimate(wait=NO_VARIATION)

@@ -16,11 +16,6 @@ from stoprule.rules.parameters import (
     FixedBatches,
     MeanBatches,
 )
-from stoprule.stats.batch_variance import (
-    Edges,
-    Walk,
-    batch_means,
-)
 from stoprule.stats.types import State
 from stoprule.streams.pooling import Pool
 
@@ -45,7 +40,4 @@ class BatchMeansRule(SamplingRule[BatchMeans]):
     )
 
     def estimate(self, pool: Pool, memory: State) -> Estimate:
-        return fixed_batches(pool, self.parameters, "batch_means", self._variance)
-
-    def _variance(self, walk: Walk, edges: Edges) -> tuple[float, float]:
-        return float(batch_means(walk, edges)), self.parameters.batches - 1
+        return fixed_batches(pool, self.parameters, "batch_means")

@@ -10,6 +10,8 @@ from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.batches import (
     GLYNN_WHITT,
     ON_BATCHES,
+    ROWS_OR_BATCHES,
+    SMOOTH,
     consistent_estimate,
 )
 from stoprule.rules.parameters import GrowingBatches
@@ -28,10 +30,7 @@ class DeltaRule(SamplingRule[Delta]):
     source = "Glynn and Whitt (1992), Example 3"
     estimands = (Ratio, Function, TimeAverage)
     samplings = ("independent", "steady_state")
-    assumption = (
-        "A function that is smooth, with a gradient that is not zero, at the true means. "
-        "Independent rows, or a settled run in batches much longer than its autocorrelation time."
-    )
+    assumption = f"{SMOOTH} {ROWS_OR_BATCHES}"
     guarantee = (
         f"{GLYNN_WHITT} {ON_BATCHES} At 0.95, on a ratio of independent skewed pairs, it covered"
         " 0.95 at a precision of 3% and 0.91 at 25%."

@@ -13,9 +13,7 @@ from stoprule.estimands.time_average import TimeAverage
 from stoprule.guards.findings import Wait
 from stoprule.rules.base import SamplingRule
 from stoprule.rules.estimate import Estimate
-from stoprule.rules.intervals.batches import (
-    consistent_estimate,
-)
+from stoprule.rules.intervals.batches import ROWS_OR_BATCHES, SMOOTH, consistent_estimate
 from stoprule.rules.parameters import (
     GrowingBatches,
 )
@@ -48,13 +46,9 @@ class JackknifeRule(SamplingRule[Jackknife]):
 
     method = Jackknife
     source = "Glynn and Whitt (1992), Example 4"
-
     estimands = (Ratio, Function, TimeAverage)
     samplings = ("independent", "steady_state")
-    assumption = (
-        "A function that is smooth, with a gradient that is not zero, at the true means. "
-        "Independent rows, or a settled run in batches much longer than its autocorrelation time."
-    )
+    assumption = f"{SMOOTH} {ROWS_OR_BATCHES}"
     guarantee = (
         "The paper's proof leaves out one independent row at a time, and needs a positive "
         "margin; this leaves out groups from 512 rows on. At 0.95, on a ratio of independent "

@@ -7,14 +7,10 @@ from stoprule.fields import SampleSize
 from stoprule.rules.base import SamplingRule
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.batches import GLYNN_WHITT
-from stoprule.rules.intervals.delta_method import (
-    linearised,
-)
-from stoprule.rules.intervals.student import student_interval
+from stoprule.rules.intervals.student import student_estimate
 from stoprule.rules.parameters import (
     EarlyStopPenalty,
 )
-from stoprule.stats.series import Series
 from stoprule.stats.types import State
 from stoprule.streams.pooling import Pool
 
@@ -40,7 +36,4 @@ class RegenerativeRule(SamplingRule[Regenerative]):
     weighs_risk = True
 
     def estimate(self, pool: Pool, memory: State) -> Estimate:
-        return linearised(pool, self._interval)
-
-    def _interval(self, series: Series) -> Estimate:
-        return student_interval(series, self.parameters, self.target.confidence)
+        return student_estimate(pool, self.parameters)

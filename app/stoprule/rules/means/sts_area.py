@@ -9,7 +9,6 @@ from stoprule.rules.intervals.batches import (
 )
 from stoprule.rules.intervals.delta_method import SMOOTH_ESTIMANDS
 from stoprule.rules.parameters import StsArea
-from stoprule.stats.batch_variance import Edges, Walk, area
 from stoprule.stats.types import State
 from stoprule.streams.pooling import Pool
 
@@ -26,7 +25,4 @@ class StsAreaRule(SamplingRule[StsArea]):
     )
 
     def estimate(self, pool: Pool, memory: State) -> Estimate:
-        return fixed_batches(pool, self.parameters, "area", self._variance)
-
-    def _variance(self, walk: Walk, edges: Edges) -> tuple[float, float]:
-        return float(area(walk, edges)), self.parameters.batches
+        return fixed_batches(pool, self.parameters, "area")

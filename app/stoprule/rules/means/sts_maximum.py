@@ -2,8 +2,6 @@
 
 from typing import Literal
 
-import numpy as np
-
 from stoprule.rules.base import SamplingRule
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.batches import (
@@ -18,12 +16,6 @@ from stoprule.rules.parameters import (
     FixedBatches,
     MaximumBatches,
 )
-from stoprule.stats.batch_variance import (
-    Edges,
-    Walk,
-    maximum,
-)
-from stoprule.stats.calibrated import peak_freedom
 from stoprule.stats.types import State
 from stoprule.streams.pooling import Pool
 
@@ -48,7 +40,4 @@ class StsMaximumRule(SamplingRule[StsMaximum]):
     )
 
     def estimate(self, pool: Pool, memory: State) -> Estimate:
-        return fixed_batches(pool, self.parameters, "maximum", self._variance)
-
-    def _variance(self, walk: Walk, edges: Edges) -> tuple[float, float]:
-        return float(maximum(walk, edges)), float(peak_freedom(np.diff(edges)).sum())
+        return fixed_batches(pool, self.parameters, "maximum")

@@ -6,7 +6,9 @@ from typing import ClassVar
 from stoprule.estimands.target import ResolvedTarget
 from stoprule.fields import Positive, Sampling
 from stoprule.rules.base import M, Method, Rule
+from stoprule.rules.solving.search.domain import Domain
 from stoprule.rules.solving.search.solver import Solver
+from stoprule.rules.solving.search.stochastic_approximation import StochasticApproximation
 
 MONOTONE = "Independent replications of a smooth, monotone h with a non-zero slope."
 FAILS = "It is far lower if rows are correlated, or if a rare event that matters is yet to be seen."
@@ -25,6 +27,22 @@ class GainMethod(SolvingMethod):
 
     gain: Positive | None = None
     """The size of c in the step length c / n. By default one over the estimated slope, the best."""
+
+    def solver(self, target: ResolvedTarget, *, observes: str) -> Solver:
+        """Raises ValueError unless the target is a scalar that is observed as the method needs."""
+        domain = Domain(target, self.spacing, observes=observes)
+        if len(domain.origin) > 1:
+            raise ValueError(
+                f"method {self.name} needs a single number as its start; "
+                "for several use adaptive_sampling or auto"
+            )
+        if domain.differenced != (observes == "value"):
+            other = "kiefer_wolfowitz" if domain.differenced else "robbins_monro"
+            raise ValueError(
+                f"method {self.name} needs the objective's {observes}; "
+                f"for what this minimizer observes use {other}, adaptive_sampling or auto"
+            )
+        return Solver(domain, StochasticApproximation(self.gain, differenced=domain.differenced))
 
 
 class SolvingRule(Rule[M]):

@@ -4,12 +4,7 @@ from typing import Literal
 
 from stoprule.estimands.root_and_minimizer import Minimizer
 from stoprule.rules.solving.base import FAILS, GainMethod, SolvingRule
-from stoprule.rules.solving.search.domain import Domain
 from stoprule.rules.solving.search.solver import Solver
-from stoprule.rules.solving.search.stochastic_approximation import (
-    StochasticApproximation,
-    check_domain,
-)
 
 
 class KieferWolfowitz(GainMethod):
@@ -29,6 +24,4 @@ class KieferWolfowitzRule(SolvingRule[KieferWolfowitz]):
     source = "Glynn and Whitt (1992), Example 6, with Stoprule's own interval"
 
     def build_solver(self) -> Solver:
-        domain = Domain(self.target, self.parameters.spacing, observes="value")
-        check_domain(domain, self.parameters.name, differenced=True)
-        return Solver(domain, StochasticApproximation(self.parameters.gain, differenced=True))
+        return self.parameters.solver(self.target, observes="value")

@@ -9,17 +9,16 @@ from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.batches import (
     GLYNN_WHITT,
     ON_BATCHES,
+    ROWS_OR_BATCHES,
     too_short,
     unused_exponent,
 )
 from stoprule.rules.intervals.ellipsoid import ellipsoid, singular
-from stoprule.rules.intervals.mean_vector import covariance_of, vector_estimate
+from stoprule.rules.intervals.mean_vector import vector_estimate
 from stoprule.rules.parameters import (
     GrowingBatches,
 )
-from stoprule.stats.batch_variance import (
-    growing_edges,
-)
+from stoprule.stats.batch_variance import batch_covariance, growing_edges
 from stoprule.stats.types import Array, State
 from stoprule.streams.pooling import Pool
 
@@ -34,10 +33,7 @@ class EllipsoidRule(SamplingRule[Ellipsoid]):
     method = Ellipsoid
     estimands = (MeanVector,)
     samplings = ("independent", "steady_state")
-    assumption = (
-        "A covariance that is not singular. "
-        "Independent rows, or a settled run in batches much longer than its autocorrelation time."
-    )
+    assumption = f"A covariance that is not singular. {ROWS_OR_BATCHES}"
     guarantee = (
         f"{GLYNN_WHITT} {ON_BATCHES} At 0.95 the region covered 0.92 on three normal columns at "
         "a tight precision, and 0.85 on three exponential ones at a loose one."
@@ -57,7 +53,7 @@ class EllipsoidRule(SamplingRule[Ellipsoid]):
             if terms <= d:
                 needed = (d + 1) ** (1 / (1 - parameters.exponent))
                 return Estimate(cells.means, wait=wait or too_few(n, max(needed, 1.5 * n)))
-            covariance = covariance_of(pool, edges)
+            covariance = batch_covariance(cells.counts, cells.sums, edges)
             if flat := singular(covariance, cells.squares.sum(axis=1) / n):
                 return Estimate(cells.means, wait=wait or flat)
         estimate = ellipsoid(

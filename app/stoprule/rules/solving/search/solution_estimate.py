@@ -28,7 +28,7 @@ def solution_estimate(
         ends=(lower, upper),
         rate=0.5 - SPACING_DECAY * domain.differenced,
         diagnostics={"effective_n": average.rows},
-        warnings=_warnings(average),
+        warnings={"no_variation": waits.NOISELESS} if average.noiseless else {},
     )
     if average.rows < average.rows_needed:
         estimate.wait = too_few(average.rows, average.rows_needed)
@@ -62,13 +62,3 @@ def _bound_wait(domain: Domain, model: LinearModel, average: Average, rate: floa
     settled = average.half_widths <= tolerance * _OVERRUN**-rate
     settled |= bracketed & (model.spacing <= domain.min_spacing(average.estimate))
     return waits.AT_BOUND if settled[close].all() else waits.NEAR_BOUND
-
-
-def _warnings(average: Average) -> dict[str, str]:
-    warnings = {}
-    if average.noiseless:
-        warnings["no_variation"] = (
-            "No noise has been seen near the solution. The interval holds if the simulator is "
-            "deterministic, but not if its seed is fixed or a rare event is yet to happen."
-        )
-    return warnings

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from stoprule.rules.estimate import Estimate
-from stoprule.rules.solving.search.domain import Domain
 from stoprule.rules.solving.search.linear_model import LinearModel
 from stoprule.rules.solving.search.probe_schedule import SPACING_DECAY
 from stoprule.rules.solving.search.recursion import Recursion
@@ -14,21 +13,6 @@ from stoprule.stats.types import Array
 
 # The rows so far over those of a step. At the best gain, the size of the steps changes no variance.
 _COARSE, _FINE = 4, 8
-
-
-def check_domain(domain: Domain, method: str, *, differenced: bool) -> None:
-    """Raise ValueError unless the search is for a scalar, which is observed as the method needs."""
-    if len(domain.origin) > 1:
-        raise ValueError(
-            f"method {method} needs a single number as its start; "
-            "for several use adaptive_sampling or auto"
-        )
-    if domain.differenced != differenced:
-        other = "kiefer_wolfowitz" if domain.differenced else "robbins_monro"
-        raise ValueError(
-            f"method {method} needs the objective's {'value' if differenced else 'gradient'}; "
-            f"for what this minimizer observes use {other}, adaptive_sampling or auto"
-        )
 
 
 class StochasticApproximation(Recursion[SolverState]):

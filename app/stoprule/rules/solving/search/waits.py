@@ -18,6 +18,10 @@ AT_BOUND = Wait(
     "holds. Widen the bounds if the solution may lie beyond them.",
     final=True,
 )
+NOISELESS = (
+    "No noise has been seen near the solution. The interval holds if the simulator is "
+    "deterministic, but not if its seed is fixed or a rare event is yet to happen."
+)
 
 FAILURES = {
     "flat_function": "The function is flat here, in some direction at least: nothing that marks "
