@@ -108,3 +108,11 @@ def test_a_number_is_not_read_as_text_is(decimal):
             [0.5, 23.45],
             [1234.5, 3],
         ]
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_json_is_known_below_any_amount_that_is_skipped(end):
+    text = f"starting up{end}" * 50_000 + f'{{"x": 1.5}}{end}{{"x": 2.5}}{end}'
+    result = read(text, "x", skip_lines=50_000, step=4099)
+    assert (result.values, result.lines) == ([1.5, 2.5], [50_001, 50_002])
+    assert "Skipped lines 1-50000 by request." in result.said

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+from stoprule.readers import table_search
 from stoprule.readers.errors import TableError
 from stoprule.readers.formats import read_rows
 from stoprule.readers.notes import Notes
@@ -250,6 +251,14 @@ def test_stans_warmup_rows_are_skipped(settings, marker, warmup):
 def test_warmup_rows_that_were_already_used_are_refused():
     with pytest.raises(TableError, match="Line 5002 says that the rows above"):
         read("lp__,mu\n" + "-1,99\n" * 5000 + "# Adaptation terminated\n-1,1\n", "mu")
+
+
+def test_lines_of_a_log_are_not_compared_each_with_each(monkeypatch):
+    compared = []
+    monkeypatch.setattr(table_search, "_same_table", lambda *pair: compared.append(pair))
+    log = "".join(f"step {i} is done\nsaving\n" for i in range(600))
+    assert read(f"{log}\nx,y\n1,2\n3,4\n", "x").values == [1, 3]
+    assert len(compared) < 10 * 600
 
 
 def test_skip_lines():

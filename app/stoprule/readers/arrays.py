@@ -49,7 +49,7 @@ def read_arrays(
     picker.announce()
     notes.place = notes.place or "Row {}".format
     needed = {*picker.chosen, *picker.unused.columns, *(f.column for f in picker.filters)}
-    done = used = 0
+    done = 0
     for cells in blocks(sorted({*needed, *picker.by})):
         with np.errstate(all="ignore"):
             values = np.stack([as_floats(cells[column]) for column in picker.chosen], axis=1)
@@ -66,7 +66,6 @@ def read_arrays(
         infinite = np.isinf(block.values) & ~np.array(picker.infinite)
         bad = np.flatnonzero(missing | infinite.any(axis=1))
         if good := int(bad[0]) if len(bad) else len(rows):
-            used += good
             yield picker.block(*block.part(0, good), partial(_cells, cells, rows[:good]))
         if len(bad):
             wrong = np.isnan(block.values[good]) if missing[good] else infinite[good]
@@ -78,8 +77,8 @@ def read_arrays(
                 advice = "" if notes.chains else skipping("missing")
                 raise TableError(f" has a missing value (NaN){where}.", advice, line=line)
             raise TableError(f" has an infinite value{where}.", line=line)
-    if not used:
-        raise TableError(" ".join([f"{place} gave no observations.", *notes.omissions()]))
+    if not notes.rows:
+        raise notes.refusal(f"{place} gave no observations.")
 
 
 def _wanted(

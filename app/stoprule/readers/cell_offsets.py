@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoprule.readers.lines import SPACE, RowShape
+from stoprule.readers.text import quotes_hold
 
 MAX_LENGTH = 256
 
-_EVERY_BYTE = bytes(range(256))
 _MARGIN = b" " * (MAX_LENGTH - 1) + b"\n"  # so that a window may reach back from the first cell
 _QUOTE, _NEWLINE = b'"\n'
 
@@ -66,7 +66,8 @@ class CellOffsets:
 def find_cells(data: bytes, shape: RowShape) -> CellOffsets | None:
     """None unless every line has as many cells as the shape."""
     quoted = b'"' in data
-    if quoted and _quotes_hold_a_delimiter(data, shape):
+    marks = b"\n \t" if shape.delimiter == SPACE else b"\n" + shape.delimiter.encode()
+    if quoted and quotes_hold(data, marks):
         return None
     text = np.frombuffer(_MARGIN + data, np.uint8)
     line_end = text == _NEWLINE
@@ -87,8 +88,3 @@ def find_cells(data: bytes, shape: RowShape) -> CellOffsets | None:
         before, after = edges[:-1].reshape(rows, width), edges[1:].reshape(rows, width)
         full = line_end[edges[::width]].all()
     return CellOffsets(text, before, after, quoted) if full else None
-
-
-def _quotes_hold_a_delimiter(data: bytes, shape: RowShape) -> bool:
-    marks = b'"\n \t' if shape.delimiter == SPACE else b'"\n' + shape.delimiter.encode()
-    return b'"' in data.translate(None, _EVERY_BYTE.translate(None, marks)).replace(b'""', b"")

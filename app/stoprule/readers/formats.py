@@ -17,7 +17,7 @@ from stoprule.readers.notes import Notes
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.parquet import read_parquet
 from stoprule.readers.regex_rows import RegexReader
-from stoprule.readers.text import decode, peek, plain_lines
+from stoprule.readers.text import decode, peek, skip_lines
 from stoprule.readers.text_tables import TextReader
 from stoprule.readers.workbooks import sheet_lines
 
@@ -71,17 +71,19 @@ def _read_bytes(
 def _read_text(
     texts: Iterator[str], options: ReadOptions, notes: Notes, live: bool
 ) -> Iterator[RowBlock]:
+    if options.skip_lines:
+        texts = skip_lines(texts, options.skip_lines, notes)
     if options.match:
-        return RegexReader(options, notes).read(plain_lines(texts), live)
+        return RegexReader(texts, options, notes).read(live)
     if not options.delimiter:
-        form, texts = json_form(texts, options.skip_lines)
+        form, texts = json_form(texts)
         if form == "document":
             notes.place = "Row {}".format
             if live:
                 notes.remark("waiting", "A JSON document is read only when it has ended.")
             texts, options = as_lines(texts, options), replace(options, skip_lines=0)
         if form != "text":
-            return JsonLinesReader(replace(options, typed=True), notes).read(plain_lines(texts))
+            return JsonLinesReader(texts, replace(options, typed=True), notes).read()
     return iter(TextReader(texts, options, notes, live=live))
 
 

@@ -25,7 +25,7 @@ def as_lines(texts: Iterable[str], options: ReadOptions) -> Iterator[str]:
         raise TableError("The JSON is nested too deeply.") from None
 
 
-def _load(texts: Iterable[str], skip_lines: int) -> Any:
+def _load(texts: Iterable[str], skipped: int) -> Any:
     """Several documents, one after another, are the elements of an array."""
     text = ""
     for more in texts:
@@ -34,16 +34,13 @@ def _load(texts: Iterable[str], skip_lines: int) -> Any:
                 f"The JSON is longer than the {MAX_LENGTH:,} characters that are read whole.",
                 "Write one object a line, as jq -c '.[]' does.",
             )
-    at = len(text) - len(text.split("\n", skip_lines)[-1])
-    documents = []
+    at, documents = 0, []
     while (at := COMMENTS.match(text, at).end()) < len(text):  # type: ignore[union-attr]
         try:
             document, at = DECODER.raw_decode(text, at)
         except json.JSONDecodeError as error:
-            problem = (
-                f"The JSON is damaged or cut short at line {error.lineno}, column {error.colno}."
-            )
-            raise TableError(problem) from None
+            place = f"line {skipped + error.lineno}, column {error.colno}"
+            raise TableError(f"The JSON is damaged or cut short at {place}.") from None
         documents.append(document)
     return documents[0] if len(documents) == 1 else documents
 

@@ -9,11 +9,12 @@ from typing import Any, Literal
 from stoprule.readers.columns import Columns, NoSuchColumn
 from stoprule.readers.errors import TableError, quote, skipping
 from stoprule.readers.headers import Header
-from stoprule.readers.lines import ignorable
+from stoprule.readers.lines import LineQueue, ignorable
 from stoprule.readers.notes import Notes, Skip
 from stoprule.readers.numbers import CellKind, kind, unambiguous
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.row_picker import RowPicker
+from stoprule.readers.text import plain_lines
 
 LONGEST_HEAD = 1 << 18  # characters examined to tell JSON from text
 MOST_LINES_AHEAD = 1000  # in which a key that was asked for must appear
@@ -27,15 +28,14 @@ _CUT_TOKEN = re.compile(r'\s*("[^\n]*|[\w.+-]*)')
 Form = Literal["lines", "document", "text"]
 
 
-def json_form(texts: Iterator[str], skip_lines: int) -> tuple[Form, Iterator[str]]:
+def json_form(texts: Iterator[str]) -> tuple[Form, Iterator[str]]:
     """Which the input is, and the texts again. A line of JSON above a table leaves it text."""
     head, verdict = "", None
     while verdict is None:
         text = next(texts, None)
         head += text or ""
-        below = "".join(head.split("\n", min(skip_lines, len(head)))[skip_lines:])
         final = text is None or len(head) > LONGEST_HEAD
-        verdict = _judge(COMMENTS.sub("", below, count=1), final)
+        verdict = _judge(COMMENTS.sub("", head, count=1), final)
     return verdict, chain([head], texts)
 
 
@@ -64,39 +64,29 @@ def _judge(head: str, final: bool) -> Form | None:
 class JsonLinesReader:
     """The keys are the columns, with a nested one as `a.b`; or the places, in arrays."""
 
-    def __init__(self, options: ReadOptions, notes: Notes) -> None:
+    def __init__(self, texts: Iterable[str], options: ReadOptions, notes: Notes) -> None:
+        self._queue = LineQueue(plain_lines(texts), options.skip_lines)
         self._options, self._notes = options, notes
         self._picker: RowPicker | None = None
         self._keys: dict[str, bool] = {}  # and whether each has held a number
         self._named = False
         self._ahead: list[tuple[int, dict[str, str]]] = []
 
-    def read(self, blocks: Iterable[str]) -> Iterator[RowBlock]:
-        """From blocks of whole lines. It yields all that comes before an error."""
-        number, empty = 0, True
-        for block in chain(blocks, [None]):
-            fault = None
+    def read(self) -> Iterator[RowBlock]:
+        """Yields all that comes before an error."""
+        for lines in self._queue.numbered():
             try:
-                if block is None:
-                    self._begin(final=True)
-                else:
-                    *lines, unfinished = block.split("\n")
-                    for line in lines:
-                        self._read_line(line, number := number + 1)
-                    if unfinished.strip():
-                        self._read_line(unfinished, number + 1, unfinished=True)
-            except TableError as error:
-                fault = error
-            for rows in self._picker.take() if self._picker else ():
-                empty = False
-                yield rows
-            if fault:
-                raise fault
-        if empty:
-            raise TableError(" ".join(["No line gave a value.", *self._notes.omissions()]))
+                for number, line in lines:
+                    self._read_line(line, number)
+            finally:
+                yield from self._picker.take() if self._picker else ()
+        self._begin(final=True)
+        yield from self._picker.take() if self._picker else ()
+        if not self._notes.rows:
+            raise self._notes.refusal("No line gave a value.")
 
-    def _read_line(self, line: str, number: int, *, unfinished: bool = False) -> None:
-        if why := Skip.REQUESTED if number <= self._options.skip_lines else ignorable(line):
+    def _read_line(self, line: str, number: int) -> None:
+        if why := ignorable(line):
             self._notes.skip(why, number)
             return
         try:
@@ -105,7 +95,7 @@ class JsonLinesReader:
         except (ValueError, RecursionError):
             cells = None
         if cells is None:
-            if unfinished:
+            if number == self._queue.unfinished:
                 self._notes.unfinished(line, number, used=False)
             elif self._options.skip_text:
                 self._notes.skip(Skip.TEXT, number)

@@ -39,11 +39,11 @@ def split(line: str, delimiter: str) -> list[str]:
         if '"' not in line and line.isascii():
             return line.split()
         found = _SPACED_CELL.findall(line)
-        return [(bare or quoted.replace('""', '"')).strip() for quoted, bare in found]
-    if '"' not in line:
+    elif '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]
-    mark = re.escape(delimiter)
-    found = re.findall(rf'(?: *+"((?:[^"]|"")*+)" *+|([^{mark}]*+)){mark}', line + delimiter)
+    else:
+        mark = re.escape(delimiter)
+        found = re.findall(rf'(?: *+"((?:[^"]|"")*+)" *+|([^{mark}]*+)){mark}', line + delimiter)
     return [(bare or quoted.replace('""', '"')).strip() for quoted, bare in found]
 
 
@@ -86,10 +86,10 @@ class RowShape:
 class LineQueue:
     """Blocks of lines, with the number of the next line and a way to put lines back."""
 
-    def __init__(self, blocks: Iterator[str]) -> None:
+    def __init__(self, blocks: Iterator[str], skipped: int) -> None:
         self._blocks = blocks
         self._ready: deque[str] = deque()
-        self.number = 1
+        self.number = skipped + 1
         self.unfinished: int | None = None  # the last line's number, if it had no line end
 
     @property
@@ -134,6 +134,13 @@ class LineQueue:
         lines = self._ready[0].split("\n")[:-1]
         self.drop(len(lines))
         return lines
+
+    def numbered(self) -> Iterator[Iterator[tuple[int, str]]]:
+        """The lines of each block, with their numbers."""
+        while block := self.peek():
+            lines = block.split("\n")[:-1]
+            self.drop(len(lines))
+            yield enumerate(lines, self.number - len(lines))
 
     def put_back(self, lines: list[str]) -> None:
         if lines:

@@ -54,11 +54,13 @@ class _Lines:
         elif len(self.ranges) < LISTED_RANGES:
             self.ranges.append([first, last])
 
-    def __str__(self) -> str:
+    def describe(self, why: Skip) -> str:
         listed = ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in self.ranges)
         more = self.count - sum(b - a + 1 for a, b in self.ranges)
-        noun = "line" if self.count == 1 else "lines"
-        return f"{noun} {listed}" + (f" and {more:,} more" if more else "")
+        listed += f" and {more:,} more" if more else ""
+        if self.count > 1:
+            return f"lines {listed} {why.value}"
+        return f"line {listed} {'as a comment' if why is Skip.COMMENT else why.value}"
 
 
 class Notes:
@@ -68,11 +70,9 @@ class Notes:
         self.remarks: dict[str, str] = {}
         self.warnings: dict[str, str] = {}
         self.skipped: dict[Skip, _Lines] = {}
-        self.filtered = 0
+        self.rows = self.filtered = 0  # that were given, and that a filter left out
         self.late_warnings: Callable[[], dict[str, str]] = dict  # judged when they are asked for
-        self.labels: dict[
-            tuple[str, ...], int
-        ] = {}  # of the runs, in the order of their first rows
+        self.labels: dict[tuple[str, ...], int] = {}  # of the runs, in the order that they come
         # The rest is known by the time of the first row.
         self.names: list[str] = []  # of the columns that are read, or their numbers
         self.expanded = False  # the input, and not the options, settled how many those are
@@ -131,14 +131,15 @@ class Notes:
             + ("It was used." if used else "It was skipped."),
         )
 
+    def refusal(self, problem: str) -> TableError:
+        """For an input that gave no row."""
+        return TableError(" ".join([problem, *self.omissions()]))
+
     def omissions(self) -> list[str]:
         """A sentence on the skipped lines, and one on the rows that a filter left out."""
         sentences = []
         if self.skipped:
-            parts = (
-                f"{lines} {why.value}".replace("comments", "a comment", lines.count == 1)
-                for why, lines in self.skipped.items()
-            )
+            parts = (lines.describe(why) for why, lines in self.skipped.items())
             sentences.append(f"Skipped {'; '.join(parts)}.")
         if self.filtered:
             sentences.append(f"Rows left out by {flag('where')}: {self.filtered:,}.")

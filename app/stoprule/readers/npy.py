@@ -2,7 +2,6 @@
 
 import io
 import math
-import tempfile
 import warnings
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 from stoprule.readers.arrays import ColumnArrays, read_arrays
 from stoprule.readers.draws import Draws, read_draws
 from stoprule.readers.errors import TableError
+from stoprule.readers.extras import seekable
 from stoprule.readers.notes import Notes
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.text import peek
@@ -91,9 +91,8 @@ def _by_column(
     chunks: Iterator[bytes], dtype: np.dtype[Any], rows: int, width: int
 ) -> Iterator[NDArray[Any]]:
     """In Fortran order a row is spread over the whole input, so that goes to disk first."""
-    with tempfile.TemporaryFile() as spool:
-        spool.writelines(chunks)
-        if spool.tell() < rows * width * dtype.itemsize:
+    with seekable(chunks) as spool:
+        if spool.seek(0, io.SEEK_END) < rows * width * dtype.itemsize:
             raise _cut_short(rows)
         step = max(BLOCK_BYTES // (dtype.itemsize * width), 1)
         for start in range(0, rows, step):

@@ -110,18 +110,15 @@ class NumberParser:
     def learn(self, cells: list[str]) -> None:
         """Take what a sample of cells shows, unless it is known already."""
         cells = [cell for cell in cells if not self._was_a_number(cell)]
-        if self.mark is None and (mark := evident_mark(cells)):
-            self._adopt(mark)
+        if self.mark is None:
+            self.mark = evident_mark(cells)
+            if self.mark == ",":
+                self._notes.remark("decimal", "Commas are read as decimal marks.")
         if mark := self.mark:
             self.thousands |= any(_shows_groups(cell, mark) for cell in cells)
 
     def _was_a_number(self, cell: str) -> bool:
         return self.typed and bool(_AS_PRINTED.fullmatch(cell)) and not _MAYBE_THOUSANDS.match(cell)
-
-    def _adopt(self, mark: str) -> None:
-        self.mark = mark
-        if mark == ",":
-            self._notes.remark("decimal", "Commas are read as decimal marks.")
 
     def read(self, cell: str, line: int, *, infinite: bool = False) -> float | None:
         """The cell's value, or None if it is missing."""

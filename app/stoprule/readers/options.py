@@ -1,11 +1,18 @@
 """What the reader is told, and what it gives."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+_REPEATABLE = ("by", "where", "match")
+_SINGLE = (
+    *("delimiter", "decimal", "encoding", "table", "sheet"),
+    *("skip_lines", "skip_missing", "skip_text"),
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,12 @@ class ReadOptions:
     skip_missing: bool = False
     skip_text: bool = False
     sampled_lines: int = 1 << 14  # of unused columns: so many at the start, and as many later
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> "ReadOptions":
+        """From a user's flags or arguments. What is repeated counts once."""
+        several: Any = {key: tuple(dict.fromkeys(given.get(key, ()))) for key in _REPEATABLE}
+        return cls(**several, **{key: given[key] for key in _SINGLE})
 
 
 class RowBlock(NamedTuple):

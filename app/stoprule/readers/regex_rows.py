@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain
 
 from stoprule.readers.columns import Columns
 from stoprule.readers.errors import TableError, flag, quote, skipping
 from stoprule.readers.headers import Header
+from stoprule.readers.lines import LineQueue
 from stoprule.readers.notes import PATIENT_LINES, Notes, Skip
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.row_picker import RowPicker
+from stoprule.readers.text import plain_lines
 
 
 class RegexReader:
@@ -19,7 +20,8 @@ class RegexReader:
     each later value with those of another row.
     """
 
-    def __init__(self, options: ReadOptions, notes: Notes) -> None:
+    def __init__(self, texts: Iterable[str], options: ReadOptions, notes: Notes) -> None:
+        self._queue = LineQueue(plain_lines(texts), options.skip_lines)
         self._patterns, self._options, self._notes = options.match, options, notes
         names: list[str] = []
         for pattern in self._patterns:
@@ -37,37 +39,27 @@ class RegexReader:
         self._row: dict[int, tuple[str, ...]] = {}  # the groups so far, by their pattern's place
         self._first = 0  # the line on which that row begins
 
-    def read(self, blocks: Iterable[str], live: bool) -> Iterator[RowBlock]:
-        """From blocks of whole lines. It yields all that comes before an error."""
+    def read(self, live: bool) -> Iterator[RowBlock]:
+        """Yields all that comes before an error."""
         self._picker.announce()
-        number, empty = 0, True
         wanted = " and ".join(f"{flag('match')} {quote(each.pattern)}" for each in self._patterns)
-        for block in chain(blocks, [None]):
-            *lines, unfinished = (block or "").split("\n")
-            fault = None
+        for lines in self._queue.numbered():
             try:
-                for line in lines:
-                    self._read_line(line, number := number + 1)
-                if block is None and self._row:
-                    self._drop_row()
-            except TableError as error:
-                fault = error
-            for rows in self._picker.take():
-                empty = False
-                yield rows
-            if fault:
-                raise fault
-            if live and empty and number >= PATIENT_LINES:
+                for number, line in lines:
+                    if number != self._queue.unfinished:
+                        self._read_line(line, number)
+                    elif line.strip():
+                        self._notes.unfinished(line, number, used=False)
+            finally:
+                yield from self._picker.take()
+            if live and not self._notes.rows and self._queue.number > PATIENT_LINES:
                 self._notes.remark("waiting", f"No line has given a value for {wanted} yet.")
-            if unfinished.strip():
-                self._notes.unfinished(unfinished, number + 1, used=False)
-        if empty:
+        if self._row:
+            self._drop_row()
+        if not self._notes.rows:
             raise TableError(f"No line gave a value for {wanted}.")
 
     def _read_line(self, line: str, number: int) -> None:
-        if number <= self._options.skip_lines:
-            self._notes.skip(Skip.REQUESTED, number)
-            return
         found = [(at, match) for at in self._order if (match := self._patterns[at].search(line))]
         if not found:
             self._notes.skip(Skip.UNMATCHED, number)

@@ -125,6 +125,7 @@ class RowPicker:
         texts: CellTexts,
     ) -> RowBlock:
         """The observations of rows whose `chosen` columns hold these values."""
+        self._notes.rows += len(lines)
         self.unused.sample(lines, runs, texts)
         if self._divergent:
             self._notes.divergences = (self._notes.divergences or 0) + int(values[:, -1].sum())

@@ -14,7 +14,7 @@ from stoprule.readers.notes import Notes, Skip
 from stoprule.readers.numbers import CellKind, ambiguous_mark, kind, plain
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.row_picker import RowPicker
-from stoprule.readers.stan import END_OF_WARMUP, StanWarmup
+from stoprule.readers.stan import END_OF_WARMUP
 from stoprule.readers.table_search import Table
 from stoprule.readers.text import CONTINUED
 
@@ -29,11 +29,12 @@ class Ambiguous(TableError):
 class RowReader:
     """Raises at once, before any line is read, if the table does not suit the options.
 
-    `top` is the number of the line from which the table's positions count.
+    `top` is the number of the line from which the table's positions count. `warmup` rows come
+    before the draws.
     """
 
     def __init__(
-        self, table: Table, top: int, warmup: StanWarmup | None, options: ReadOptions, notes: Notes
+        self, table: Table, top: int, warmup: float, options: ReadOptions, notes: Notes
     ) -> None:
         self._table, self._shape = table, table.shape
         self._options, self._notes, self._warmup = options, notes, warmup
@@ -159,7 +160,7 @@ class RowReader:
                     f"{flag('column')} a number.",
                     line=number,
                 )
-            self._warmup = None
+            self._warmup = 0
         elif self._last_line and (why is Skip.COMMENT or self._empty_lines == 2):
             if why is Skip.COMMENT and self._table.header.recurs_in(line, self._shape):
                 return False
@@ -172,7 +173,7 @@ class RowReader:
         if cells is None:
             return self._skip_other(line, number)
         if self._warmup:
-            self._skip_warmup(self._warmup, number)
+            self._skip_warmup(number)
         elif self._picker.keeps(cells):
             if "," in line and '"' not in line and self._needs_decimal_option():
                 raise _doubtful(line, number)
@@ -196,15 +197,14 @@ class RowReader:
             )
             self._gap = None
 
-    def _skip_warmup(self, warmup: StanWarmup, number: int) -> None:
+    def _skip_warmup(self, number: int) -> None:
         self._notes.skip(Skip.WARMUP, number)
         self._notes.warn(
             "sampler_warmup_skipped",
             f"The rows from line {number} to the end of Stan's warm-up (adaptation) are not "
             "draws, and were skipped.",
         )
-        if warmup.rows is not None:
-            self._warmup = StanWarmup(warmup.rows - 1) if warmup.rows > 1 else None
+        self._warmup -= 1
 
     def _skip_other(self, line: str, number: int) -> bool:
         """Skip or refuse a line that is not a row; False if it may start another table."""

@@ -12,6 +12,8 @@ SAMPLE_ROWS = 200
 SAMPLE_CELLS = 5000
 MAX_SETTINGS = 20  # more labelled lines than this are a table, even if no label repeats
 
+_DIGIT = re.compile(r"\d")
+
 
 @dataclass
 class Table:
@@ -59,15 +61,14 @@ class TableSearch:
         short: list[Table] = []
         position = 0
         while position < len(lines):
-            table = None if ignorable(lines[position]) else self._table_at(lines, position)
+            table = self._table_at(lines, position)
             if table is None:
                 position += 1
                 continue
-            earlier = next((other for other in short if _same_table(other, table)), None)
             resumes = self.previous and self.previous.cells(lines[position])
-            repeats = earlier and not table.words
+            repeats = not table.words and _first_like(table, short) is not table
             if resumes or repeats or not table.is_prose() or _breaks_off(table, lines):
-                return _with_damaged_rows(earlier or table, lines)
+                return _with_damaged_rows(_first_like(table, short), lines)
             short.append(table)
             position = table.end
         if not final or self.previous:
@@ -75,21 +76,19 @@ class TableSearch:
         likely = [t for t in short if t.header or not t.words or len(t.sample) > 1]
         wide = [table for table in likely if table.shape.width >= self.min_width] or likely
         best = max(reversed(wide), key=lambda t: (bool(t.header), len(t.sample)), default=None)
-        if best is None:
-            return None
-        return _with_damaged_rows(
-            next(t for t in short if t is best or _same_table(t, best)), lines
-        )
+        return best and _with_damaged_rows(_first_like(best, short), lines)
 
     def _table_at(self, lines: list[str], start: int) -> Table | None:
         """The best reading of the rows from `start` on, among the delimiters."""
+        if not (self.previous or _DIGIT.search(lines[start])) or ignorable(lines[start]):
+            return None
         if self.previous and self.previous.cells(lines[start]):
             return _run(lines, start, self.previous)
         readings = {}
         for delimiter in self.delimiters:
             cells = split(lines[start], delimiter)
-            numeric = _numeric_columns([cells])
-            if numeric and (len(cells) > 1 or delimiter == SPACE or len(self.delimiters) == 1):
+            parted = len(cells) > 1 or delimiter == SPACE or len(self.delimiters) == 1
+            if parted and (numeric := _numeric_columns([cells])):
                 readings[delimiter] = _run(lines, start, RowShape(delimiter, len(cells), numeric))
         best = max(readings.values(), key=self._merit, default=None)
         if best and best.shape.delimiter == "," and SPACE in readings:
@@ -154,6 +153,10 @@ def _breaks_off(table: Table, lines: list[str]) -> bool:
     shape = table.shape
     named = bool(table.header.positions) and shape.width > 1 and shape.delimiter != SPACE
     return named and any(map(shape.is_ragged, lines[table.end : table.end + 1]))
+
+
+def _first_like(table: Table, short: list[Table]) -> Table:
+    return next((other for other in short if other is table or _same_table(other, table)), table)
 
 
 def _same_table(earlier: Table, later: Table) -> bool:

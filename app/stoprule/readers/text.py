@@ -9,19 +9,20 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from stoprule.readers.errors import TableError, flag, quote
-from stoprule.readers.notes import Notes
+from stoprule.readers.notes import Notes, Skip
 
 MAX_LINE_LENGTH = 1 << 22
 MAX_QUOTED_LINES = 20
 CONTINUED = "\x1e"  # holds the place of a line that was joined to the one before it
 
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
+_MARKED = {
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_BY_ZEROS: dict[object, str] = {(1, 3): "utf-16-le", (0, 2): "utf-16-be"}  # in two ASCII letters
 _COLOUR = re.compile(r"\x1b\[[0-9;?]{0,40}[A-Za-z]")
 _FILLERS = "\x00\x0b\x0c\x1a\x1e\ufeff"
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t]) ?"(?:[^"]|"")*+$')
@@ -29,7 +30,7 @@ _CLOSE_QUOTE = re.compile(r'(?:[^"]|"")*+"(?:[,;\t]|$)')
 _BRACKETED_LINE = re.compile(r"^[ \t]*+[-+.\d(][-+.\d \t()eEnNaAiIfF]*+$", re.MULTILINE)
 _VECTOR = re.compile(r"\([ \t]*+[^\s()]++[ \t]++[^\s()]")
 _NO_BRACKETS = str.maketrans("()\t", "   ")
-_ALL_BUT_QUOTES = bytes(set(range(256)) - set(b'"\n'))
+_EVERY_BYTE = bytes(range(256))
 
 
 def peek(chunks: Iterable[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
@@ -48,7 +49,9 @@ def decode(chunks: Iterable[bytes], encoding: str | None, notes: Notes) -> Itera
     garble a name but never a number.
     """
     head, chunks = peek(chunks, 4)
-    encoding = _marked_encoding(head) or encoding or _unmarked_encoding(head)
+    marked = next((name for mark, name in _MARKED.items() if head.startswith(mark)), None)
+    zeros = tuple(place for place, byte in enumerate(head[:4]) if not byte)
+    encoding = marked or encoding or _BY_ZEROS.get(zeros if len(head) >= 4 else ())
     try:
         "".encode(encoding or "utf-8")  # refuses codecs that are not for text, such as zlib
         decoder = codecs.getincrementaldecoder(encoding or "utf-8")("strict")
@@ -82,20 +85,20 @@ def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("stoprule-cp1252", _as_cp1252)
 
 
-def _marked_encoding(head: bytes) -> str | None:
-    return next((name for mark, name in _MARKS if head.startswith(mark)), None)
-
-
-def _unmarked_encoding(head: bytes) -> str | None:
-    zeros = [byte == 0 for byte in head[:4]]
-    if zeros == [False, True, False, True]:
-        return "utf-16-le"
-    return "utf-16-be" if zeros == [True, False, True, False] else None
+def skip_lines(texts: Iterable[str], count: int, notes: Notes) -> Iterator[str]:
+    """The text below the first `count` lines, with one kind of line end."""
+    gone = 0
+    for text in _one_line_end(texts):
+        *lines, rest = text.split("\n", min(count - gone, len(text)))
+        if lines:
+            notes.skip(Skip.REQUESTED, gone + 1, gone := gone + len(lines))
+        if gone == count:
+            yield rest
 
 
 def plain_lines(texts: Iterable[str]) -> Iterator[str]:
     """Regroup text so that no line is split, with one kind of line end and no control codes."""
-    return map(_clean, _regroup(texts))
+    return map(_clean, _regroup(_one_line_end(texts)))
 
 
 def whole_lines(texts: Iterable[str]) -> Iterator[str]:
@@ -103,15 +106,18 @@ def whole_lines(texts: Iterable[str]) -> Iterator[str]:
     return _join_quoted(map(_unbracket, plain_lines(texts)))
 
 
-def _regroup(texts: Iterable[str]) -> Iterator[str]:
-    rest = ""
+def _one_line_end(texts: Iterable[str]) -> Iterator[str]:
     after_return = False
     for text in filter(None, texts):
         if after_return:
             text = text.removeprefix("\n")
         after_return = text.endswith("\r")
-        if "\r" in text:
-            text = text.replace("\r\n", "\n").replace("\r", "\n")
+        yield text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _regroup(texts: Iterable[str]) -> Iterator[str]:
+    rest = ""
+    for text in texts:
         if end := text.rfind("\n") + 1:
             yield rest + text[:end]
             rest = ""
@@ -149,7 +155,7 @@ def _join_quoted(blocks: Iterable[str]) -> Iterator[str]:
     """Put a quoted cell that holds line breaks on one line, and keep the count of lines."""
     held: list[str] = []
     for block in blocks:
-        if not held and ('"' not in block or _quotes_pair_up(block)):
+        if not held and ('"' not in block or not quotes_hold(to_bytes(block), b"\n")):
             yield block
             continue
         done: list[str] = []
@@ -175,8 +181,10 @@ def _join_quoted(blocks: Iterable[str]) -> Iterator[str]:
         yield "\n".join([*held, ""])
 
 
-def _quotes_pair_up(block: str) -> bool:
-    return b'"' not in to_bytes(block).translate(None, _ALL_BUT_QUOTES).replace(b'""', b"")
+def quotes_hold(data: bytes, marks: bytes) -> bool:
+    """Whether any of these bytes lies within quotes."""
+    others = _EVERY_BYTE.translate(None, b'"' + marks)
+    return b'"' in data.translate(None, others).replace(b'""', b"")
 
 
 def _leaves_quote_open(line: str) -> bool:

@@ -36,7 +36,7 @@ class TextReader:
     def __init__(
         self, texts: Iterable[str], options: ReadOptions, notes: Notes, *, live: bool = False
     ) -> None:
-        self._queue = LineQueue(whole_lines(texts))
+        self._queue = LineQueue(whole_lines(texts), options.skip_lines)
         self._options, self._notes, self._live = options, notes, live
         self._delimiters = _delimiters(options)
         self._window: list[str] = []
@@ -53,8 +53,8 @@ class TextReader:
         return self._queue.number - len(self._window)
 
     def __iter__(self) -> Iterator[RowBlock]:
-        self._skip_top()
-        wanted, empty = self._options.table, True
+        self._read_declared_delimiter()
+        wanted = self._options.table
         while found := self._next_table():
             table, reader = found
             if reader is None:
@@ -63,9 +63,7 @@ class TextReader:
                     self._pass_over(table.shape)
                 continue
             self._filters = reader.filters
-            for rows in reader.read(self._queue):
-                empty = False
-                yield rows
+            yield from reader.read(self._queue)
             if wanted == self._tables:
                 if interruption := self._interruption(table):
                     raise TableError(interruption, skipping("text"))
@@ -73,7 +71,7 @@ class TextReader:
                     message = f"Table {wanted} ends above line {self._queue.number}."
                     self._notes.remark("table", message)
                 break
-        if empty:
+        if not self._notes.rows:
             raise self._nothing_read()
         if self._stray:
             number, text = self._stray
@@ -82,12 +80,8 @@ class TextReader:
         if wanted == "all" and self._tables > 1:
             self._notes.remark("table", f"Pooled {self._tables:,} tables.")
 
-    def _skip_top(self) -> None:
-        queue, count = self._queue, self._options.skip_lines
-        while queue.number <= count and (lines := queue.take()):
-            queue.put_back(lines[len(lines) - max(queue.number - 1 - count, 0) :])
-        if queue.number > 1:
-            self._notes.skip(Skip.REQUESTED, 1, queue.number - 1)
+    def _read_declared_delimiter(self) -> None:
+        queue = self._queue
         lines = queue.take()
         if lines and (declared := _EXCEL_DELIMITER.fullmatch(lines[0])):
             self._delimiters = (self._options.delimiter or declared[1],)
@@ -187,10 +181,8 @@ class TextReader:
             and (table.shape.width == 1 or not table.header.positions)
             and not previous.header.recurs_in(text, table.shape)
         ):
-            return TableError(
-                f"Line {number} is not a row of numbers, and more rows follow: {quote(text)}.",
-                f"{skipping('text')} Or are there several tables? {choose}",
-            )
+            advice = f"{skipping('text')} Or are there several tables? {choose}"
+            return TableError(_interrupted(number, text), advice)
         return TableError(f"A second table starts at line {number}: {quote(text)}.", choose)
 
     def _warn_of_numbers_above(self, table: Table) -> None:
@@ -261,7 +253,7 @@ class TextReader:
             return None
         queue.put_back(lines[row:])
         self._notes.skip(Skip.OTHER_TABLE, first, first + row - 1)
-        return f"Line {first} is not a row of numbers, and more rows follow: {quote(text[0])}."
+        return _interrupted(first, text[0])
 
     def _ends(self, line: str, shape: RowShape) -> bool:
         """Whether a table that is passed over ends where it would if it were read."""
@@ -285,13 +277,17 @@ class TextReader:
                 if f.seen
             )
             return TableError(f"No row matches {flag('where')}: {seen}.")
-        if self._queue.number == 1:
+        if self._queue.number == self._options.skip_lines + 1 and not notes.skipped:
             return TableError("The input is empty.")
         if self._first_text and not self._tables:
             number, text = self._first_text
             problem = f"No rows of numbers were found. Line {number} is {quote(text)}."
             return TableError(problem, _suggest_match(text))
-        return TableError(" ".join(["No rows of numbers were found.", *notes.omissions()]))
+        return notes.refusal("No rows of numbers were found.")
+
+
+def _interrupted(number: int, text: str) -> str:
+    return f"Line {number} is not a row of numbers, and more rows follow: {quote(text)}."
 
 
 def _suggest_match(line: str) -> str:
