@@ -174,6 +174,14 @@ def test_stans_files_give_a_row_for_each_of_many_parameters(tmp_path):
     assert (short.state, short.n, len(short.targets)) == ("exhausted", 10, 1001)
 
 
+def test_the_caution_names_the_worst_parameter_wherever_it_stands(tmp_path):
+    draws = np.random.default_rng(0).normal(size=(4, 1000, 4))
+    draws[0] += [0, 1, 3, 0]
+    np.save(tmp_path / "draws.npy", draws)
+    lines = run("analyze", tmp_path / "draws.npy", "--warmup", 0).stdout.splitlines()
+    assert [line.split(":")[0] for line in lines if "caution" in line] == ["caution (x[2])"]
+
+
 def test_chains_of_unequal_length_or_with_other_parameters(draws, tmp_path):
     files = stan_files(tmp_path, [draws[0], draws[1, :200]])
     status = analyze(files)

@@ -21,7 +21,8 @@ def two_values(option):
         return option.type.choices[:2]
     if option.type.name in ("fraction", "float range"):
         return "0.1", "0.2"
-    return {"match": ("(a)", "(b)"), "where": ("a=1", "a=2")}.get(option.name, ("1", "2"))
+    marks = {"delimiter": ("comma", "tab"), "decimal": ("comma", "point")}
+    return (marks | {"match": ("(a)", "(b)"), "where": ("a=1", "a=2")}).get(option.name, ("1", "2"))
 
 
 @pytest.mark.parametrize(("path", "option"), list(options()))

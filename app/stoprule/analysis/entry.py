@@ -106,9 +106,7 @@ def _read_options(arguments: Json) -> ReadOptions:
         for column, values in given.where.items()
         for value in (values if isinstance(values, list | tuple | set) else [values])
     )
-    by, match = tuple(dict.fromkeys(given.by)), tuple(dict.fromkeys(given.match))
-    options: Json = dict(given) | {"where": where, "by": by, "match": match}
-    return ReadOptions(**options)
+    return ReadOptions.of(dict(given) | {"where": where})
 
 
 def _question(fields: Json, per_run: bool) -> Question:

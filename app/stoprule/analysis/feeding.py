@@ -122,7 +122,7 @@ def stream_name(*parts: str) -> str:
     return " ".join(filter(None, parts))[-limits.MAX_NAME_LENGTH :]
 
 
-def notices(notes: Notes, source: str = "") -> list[Json]:
+def notices(notes: Notes) -> list[Json]:
     """The reader's warnings, as a status holds them."""
     warnings = notes.warnings | notes.late_warnings()
     if repeated := notes.skipped.get(Skip.REPEATED):
@@ -131,16 +131,4 @@ def notices(notes: Notes, source: str = "") -> list[Json]:
             f"{repeated.count:,} repeated {'row was' if repeated.count == 1 else 'rows were'} "
             f"skipped. If another run begins there, give {flag('by')} the column that labels it."
         )
-    prefix = f"{source}: " if source else ""
-    return [{"code": code, "message": prefix + text} for code, text in warnings.items()]
-
-
-def divergence_notices(count: int | None) -> list[Json]:
-    if not count:
-        return []
-    message = (
-        f"{count:,} {'transition' if count == 1 else 'transitions'} after the warm-up diverged, "
-        "so the draws may miss part of the posterior however many they are. Raise adapt_delta "
-        "(target_accept), or reparameterise the model."
-    )
-    return [{"code": "divergences", "message": message}]
+    return [{"code": code, "message": text} for code, text in warnings.items()]

@@ -15,7 +15,6 @@ from stoprule.guards.findings import Notice
 
 CHARTED_TARGETS = 9
 CHARTED_STREAMS = 12
-ENDED = "The input ended. "
 
 _REFUTING = ("not_settled", "streams_disagree")
 
@@ -53,7 +52,7 @@ class FinishedRun:
         if self.deciding:
             self._stop = self._judge_whole()
             self._monitor()
-        whole = _ended(self._engine.close())
+        whole = self._engine.conclude()
         status = self._stop
         if status is None:
             result = Analysis(**dict(whole))
@@ -73,11 +72,9 @@ class FinishedRun:
 
     def _judge_whole(self) -> Status:
         """The end of a finished run is a checkpoint too."""
-        reached = self._engine.reopen(parse_reopen({"targets": self._goals}))
+        self._engine.reopen(parse_reopen({"targets": self._goals}))
         self._note_history()
-        if reached.state != "running":
-            return reached
-        return _ended(self._engine.close()).model_copy(update={"n_remaining": reached.n_remaining})
+        return self._engine.conclude()
 
     def _monitor(self) -> None:
         """Go on with no precision and no budget."""
@@ -114,11 +111,6 @@ def _refutes(late: TargetStatus, early: TargetStatus, confidence: float) -> str 
         if message := contradiction(early.estimate, *ends, confidence, late.estimate):
             return message
     return late.message if late.reason in _REFUTING else None
-
-
-def _ended(status: Status) -> Status:
-    status.message = status.message.replace("The session was closed. ", ENDED, 1)
-    return status
 
 
 def _combined(status: Status, whole: Status, refuted: Notice | None) -> Analysis:

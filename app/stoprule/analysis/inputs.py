@@ -9,13 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from stoprule import limits
-from stoprule.analysis.feeding import (
-    RunSplitter,
-    divergence_notices,
-    in_turns,
-    notices,
-    stream_name,
-)
+from stoprule.analysis.feeding import RunSplitter, in_turns, notices, stream_name
 from stoprule.analysis.question import Json
 from stoprule.errors import InvalidBatch
 from stoprule.readers.errors import TableError, flag, printable
@@ -35,9 +29,9 @@ Reader = Callable[[ReadOptions, Notes], Iterator[RowBlock]]
 class Input:
     """A file or an object. It is one run, unless it labels several."""
 
-    def __init__(self, name: str, read: Reader) -> None:
+    def __init__(self, name: str, read: Reader, notes: Notes | None = None) -> None:
         self.name, self.read = name, read
-        self.notes = Notes()
+        self.notes = notes or Notes()
 
     @contextmanager
     def named(self) -> Iterator[None]:
@@ -94,18 +88,20 @@ class Inputs:
         return self.each[0].notes
 
     def runs(
-        self, clock: int | None, *, together: bool, as_streams: bool = True
+        self, clock: int | None, *, together: bool, as_streams: bool = True, in_order: bool = False
     ) -> Iterator[tuple[Input, str, RowBlock]]:
         """Rows, with their input and the name of their stream.
 
         `together`, the inputs advance as runs on equally fast machines would have, and nothing
-        depends on the size of the blocks that are read.
+        depends on the size of the blocks that are read. `in_order`, a run has ended once the
+        next begins.
         """
         most = limits.MAX_STREAMS if as_streams else None
         if most and len(self.each) > most:
             advice = f"{flag('per_run', True)} takes any number."
             raise TableError(f"Give at most {most:,} files.", advice)
-        active = [self._turns(at, clock, together, most) for at in range(len(self.each))]
+        splitter = partial(RunSplitter, by=self._by, clock=clock, most=most, in_order=in_order)
+        active = [self._turns(at, splitter(s.notes), together) for at, s in enumerate(self.each)]
         if not together:
             yield from chain.from_iterable(chain.from_iterable(active))
         while together and active:
@@ -115,10 +111,9 @@ class Inputs:
                 yield from turn or ()
 
     def _turns(
-        self, at: int, clock: int | None, regular: bool, most: int | None
+        self, at: int, splitter: RunSplitter, regular: bool
     ) -> Iterator[list[tuple[Input, str, RowBlock]]]:
         source, first = self.each[at], self.each[0].notes
-        splitter = RunSplitter(source.notes, self._by, clock, most=most)
         place = f"{at + 1}: {printable(source.name)[-100:]}" if source.name else ""
 
         def turn(parts: Iterator[tuple[str, RowBlock]]) -> list[tuple[Input, str, RowBlock]]:
@@ -145,7 +140,14 @@ class Inputs:
         sources = self._by_sentence((name, notice["message"]) for name, notice in found)
         codes = {notice["message"]: notice["code"] for _, notice in found}
         said = [{"code": codes[text], "message": named} for text, named in sources.items()]
-        return said + divergence_notices(self.divergences)
+        if count := self.divergences:
+            message = (
+                f"{count:,} {'transition' if count == 1 else 'transitions'} after the warm-up "
+                "diverged, so the draws may miss part of the posterior however many they are. "
+                "Raise adapt_delta (target_accept), or reparameterise the model."
+            )
+            said.append({"code": "divergences", "message": message})
+        return said
 
     def account(self) -> list[str]:
         """What was read and skipped."""

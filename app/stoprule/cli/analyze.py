@@ -90,7 +90,7 @@ def _cautions(whole: Json) -> list[str]:
     targets = whole["targets"]
     doubtful = [target for target in targets if target["reason"] != "monitoring"]
     if len(targets) > 1 and any("r_hat" in target["diagnostics"] for target in targets):
-        worst = output.reason(whole)
-        return [f"caution: {worst}"] if any(worst.count(t["message"]) for t in doubtful) else []
+        by_r_hat = sorted(doubtful, key=lambda target: target["diagnostics"].get("r_hat") or 0)
+        doubtful = by_r_hat[-1:]
     names = [f" ({target['name']})" if len(targets) > 1 else "" for target in doubtful]
     return [f"caution{name}: {t['message']}" for name, t in zip(names, doubtful, strict=True)]

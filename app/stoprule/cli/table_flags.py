@@ -18,49 +18,40 @@ _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space"
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
-def _where(
-    ctx: click.Context, param: click.Parameter, values: tuple[str, ...]
-) -> tuple[tuple[str, str], ...]:
-    if bad := [value for value in values if "=" not in value]:
-        raise click.BadParameter(f"{bad[0]!r} is not COLUMN=VALUE.")
-    return tuple((v.partition("=")[0].strip(), v.partition("=")[2]) for v in values)
+def _where(value: str) -> tuple[str, str]:
+    column, sign, wanted = value.partition("=")
+    if not sign:
+        raise ValueError(f"{value!r} is not COLUMN=VALUE.")
+    return column.strip(), wanted
 
 
-def _delimiter(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
-    if value is None:
-        return None
+def _delimiter(value: str) -> str:
     mark = _DELIMITERS.get(value, value)
     if len(mark) != 1 or mark.isalnum() or mark in '"\r\n.+-':
-        raise click.BadParameter("give comma, semicolon, tab, space, or one mark such as '|'.")
+        raise ValueError("give comma, semicolon, tab, space, or one mark such as '|'.")
     return mark
 
 
-def _decimal(ctx: click.Context, param: click.Parameter, value: str | None) -> str | None:
-    if value is not None and value not in _DECIMALS:
-        raise click.BadParameter("give point or comma.")
-    return _DECIMALS.get(value or "")
+def _decimal(value: str) -> str:
+    if value not in _DECIMALS:
+        raise ValueError("give point or comma.")
+    return _DECIMALS[value]
 
 
-def _table(
-    ctx: click.Context, param: click.Parameter, value: str | None
-) -> int | Literal["all"] | None:
-    if value is None:
-        return None
+def _table(value: str) -> int | Literal["all"]:
     if not re.fullmatch(r"all|[1-9]\d{0,17}", value):
-        raise click.BadParameter("give all or a number from 1.")
+        raise ValueError("give all or a number from 1.")
     return "all" if value == "all" else int(value)
 
 
-def _match(
-    ctx: click.Context, param: click.Parameter, values: tuple[str, ...]
-) -> tuple[re.Pattern[str], ...]:
+def _match(value: str) -> re.Pattern[str]:
     try:
-        patterns = tuple(map(re.compile, dict.fromkeys(values)))
+        pattern = re.compile(value)
     except (re.error, OverflowError, RecursionError) as error:
-        raise click.BadParameter(f"{error}.") from None
-    if not all(pattern.groups for pattern in patterns):
-        raise click.BadParameter("put the number in a group, as 'wait=(\\S+)'.")
-    return patterns
+        raise ValueError(f"{error}.") from None
+    if not pattern.groups:
+        raise ValueError("put the number in a group, as 'wait=(\\S+)'.")
+    return pattern
 
 
 table_flags = flags(
@@ -75,14 +66,14 @@ table_flags = flags(
         "--where",
         multiple=True,
         metavar="COLUMN=VALUE",
-        callback=_where,
+        type=_where,
         help="Keep only the rows with this value.",
     ),
     click.option(
         "--match",
         multiple=True,
         metavar="REGEX",
-        callback=_match,
+        type=_match,
         help="Read only the lines that match; the groups are the columns, as 'wait=(\\S+)'. "
         "Repeat it for a row that is spread over several lines.",
     ),
@@ -96,15 +87,15 @@ table_flags = flags(
         help="Leave out the first N lines.",
     ),
     click.option(
-        "--table", metavar="N|all", callback=_table, help="Of several tables, read one or pool all."
+        "--table", metavar="N|all", type=_table, help="Of several tables, read one or pool all."
     ),
     click.option(
         "--delimiter",
         metavar="MARK",
-        callback=_delimiter,
+        type=_delimiter,
         help="comma, semicolon, tab, space or a character.",
     ),
-    click.option("--decimal", metavar="point|comma", callback=_decimal, help="The decimal mark."),
+    click.option("--decimal", metavar="point|comma", type=_decimal, help="The decimal mark."),
     click.option("--encoding", metavar="NAME", help="For text that is not Unicode, as cp1251."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
 )
@@ -114,7 +105,6 @@ run_flags = flags(
         "--by",
         multiple=True,
         metavar="COLUMN",
-        callback=lambda ctx, param, values: tuple(dict.fromkeys(values)),
         help="Each value in this column is a run of its own. Repeat it for each combination.",
     ),
     click.option(
@@ -145,16 +135,4 @@ def reading(given: Json) -> ReadOptions:
     """How to read the table, whatever its columns."""
     if given["match"] and (given["table"] or given["delimiter"]):
         raise click.UsageError("--match seeks no table: leave out --table and --delimiter.")
-    return ReadOptions(
-        by=given.get("by", ()),
-        sheet=given["sheet"],
-        where=given["where"],
-        match=given["match"],
-        delimiter=given["delimiter"],
-        decimal=given["decimal"],
-        encoding=given["encoding"],
-        table=given["table"],
-        skip_lines=given["skip_lines"],
-        skip_missing=given["skip_missing"],
-        skip_text=given["skip_text"],
-    )
+    return ReadOptions.of(given)

@@ -13,7 +13,6 @@ import click
 
 from stoprule import limits
 from stoprule.analysis.examination import check_early
-from stoprule.analysis.feeding import divergence_notices, notices
 from stoprule.analysis.per_run import split_spec
 from stoprule.analysis.question import Question
 from stoprule.cli import output
@@ -123,8 +122,7 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
         run.opened.session.finish()
 
     status = run.opened.session.report()
-    found = notices(run.notes) + divergence_notices(run.notes.divergences)
-    status["warnings"] = found + status["warnings"]
+    status["warnings"] = run.inputs.warnings() + status["warnings"]
     code, headline = _outcome(status, run.opened.spec, run, interrupts.received)
     if as_json:
         output.show_json(status)

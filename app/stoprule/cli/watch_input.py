@@ -5,16 +5,15 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stoprule import limits
 from stoprule.analysis.examination import clock_place
-from stoprule.analysis.feeding import RunSplitter, feed, in_turns
+from stoprule.analysis.feeding import feed
+from stoprule.analysis.inputs import Input, Inputs
 from stoprule.analysis.per_run import as_they_end
 from stoprule.cli.child import Child
 from stoprule.cli.output import Json, failing
@@ -49,6 +48,7 @@ class WatchInput:
         self._child: Child | None = None
         self._start = time.monotonic()
         self.notes = Notes(self._progress.say)
+        self.inputs = Inputs([])
         self.stopped = self.opened.session.last.decision == "stop"
 
     @property
@@ -64,22 +64,19 @@ class WatchInput:
         given = self._given
         source = (given["program"] or [given["file"] or ""])[0]
         with self._progress, failing(ValueError, source=source), ExitStack() as stack:
-            stack.enter_context(self.notes.placing())
             chunks, live = self._source(stack)
-            blocks = read_rows(chunks, options, self.notes, live=live)
-            first = next(blocks)
-            self.opened = self._open_session(self.notes)
-            blocks = chain([first], blocks)
-            self._feed(self._runs(blocks if live or first.runs is None else in_turns(blocks)))
+            self.inputs.each.append(Input("", partial(read_rows, chunks, live=live), self.notes))
+            self.opened = self._open_session(self.inputs.open(options))
+            with self.notes.placing():
+                self._feed(self._runs(together=bool(self.notes.labels) and not live))
 
-    def _runs(self, blocks: Iterator[RowBlock]) -> Iterator[tuple[str, RowBlock]]:
+    def _runs(self, *, together: bool) -> Iterator[tuple[str, RowBlock]]:
         """The session's observations, each batch with the name of its run."""
         spec, per_run = self.opened.row_spec, self._given["per_run"]
-        most = None if per_run else limits.MAX_STREAMS
-        splitter = RunSplitter(
-            self.notes, self._given["by"], clock_place(spec), most=most, in_order=per_run
+        found = self.inputs.runs(
+            clock_place(spec), together=together, as_streams=not per_run, in_order=per_run
         )
-        runs = chain(chain.from_iterable(map(splitter.split, blocks)), splitter.rest())
+        runs = ((name, rows) for _, name, rows in found)
         if not per_run:
             return runs
         return (
