@@ -10,6 +10,8 @@ from stoprule.estimands.base import Pole, Smooth, refuse
 from stoprule.fields import Number
 from stoprule.stats.types import Array
 
+_FARTHEST = 1.5  # turns from the middle: admits 0 to 2π for -π to π, but not degrees for radians
+
 
 class CircularMean(Smooth):
     """The direction of the mean of unit vectors, for values on a circle from `low` to `high`."""
@@ -45,7 +47,7 @@ class CircularMean(Smooth):
             f"it is more than a turn outside the range from {self.low:.6g} to {self.high:.6g}. "
             "Give the estimand's low and high in the angles' units, or wrap the angles"
         )
-        refuse(abs(angles - self._middle) > 1.5 * self.turn, angles, complaint)
+        refuse(abs(angles - self._middle) > _FARTHEST * self.turn, angles, complaint)
 
     def features(self, rows: Array) -> Array:
         radians = (rows[:, 0] - self._middle) / self.turn * math.tau

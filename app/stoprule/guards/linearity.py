@@ -15,8 +15,12 @@ from stoprule.stats.cells import Cells
 from stoprule.stats.types import Array
 
 _SURE = 1 - 1e-6  # at each of the hundreds of checkpoints of a run that must never stop
-_BATCHES = 20
-_ROUNDING = 1e-12
+_BATCHES = 20  # of one run: fewer raise Student's value at that level, and more are correlated
+_ROUNDING = 1e-12  # of the data's scale; a pole that is nearer cannot be told from rounding
+_LAST_BITS = 1e-15  # of the terms of a value: a few roundings, each of about 2e-16
+_CURVE_WIDENING = 3  # times k²; `widening` gives the reason
+_REAL = 3  # standard errors of a distance, below which a forecast from it would be noise
+_FORECAST_SIGMAS = 7  # about Student's value at `_SURE` once there are `_BATCHES` terms
 
 _FLAT = (
     "The function bends too much across the error in the means for its interval to hold. "
@@ -93,12 +97,12 @@ def widening(
         there, centre, back = estimand.values(cells.means[:, None] + np.outer(step, [1, 0, -1]))
         bend = abs((there - centre) + (back - centre)) / 2
         k = (bend - _rounding(centre, cells, slopes)) / half_width
-    return 1 + 3 * max(0.0, float(k)) ** 2 if k < 1 else 4.0  # NaN: an end is past the domain
+    return 1 + _CURVE_WIDENING * (max(0.0, float(k)) if k < 1 else 1.0) ** 2  # NaN: past the domain
 
 
 def _rounding(value: float, cells: Cells, slopes: Array) -> float:
     """What rounding alone may move the function by."""
-    return 1e-15 * (abs(value) + float(abs(slopes / cells.scale) @ abs(cells.means)))
+    return _LAST_BITS * (abs(value) + float(abs(slopes / cells.scale) @ abs(cells.means)))
 
 
 def _errors(cells: Cells, sampling: Sampling) -> Array:
@@ -122,9 +126,9 @@ def _spread(slopes: Array, errors: Array) -> float:
 
 def _needed(n: int, distance: float, error: float, sigmas: float) -> float | None:
     """The run at which the distance will be enough standard errors, if it looks real."""
-    if not distance > 3 * error > 0:
+    if not distance > _REAL * error > 0:
         return None
-    return max(n + 1, n * (min(sigmas, 7) * (error / distance)) ** 2)
+    return max(n + 1, n * (min(sigmas, _FORECAST_SIGMAS) * (error / distance)) ** 2)
 
 
 def _near(pole: Pole, needed: float | None) -> Wait:

@@ -17,6 +17,8 @@ from stoprule.stats.types import Array
 Edges = NDArray[np.intp]
 """Cell bounds at which batches meet, both ends included, along the last axis."""
 
+_TIE = 1e-9  # a relative difference so small is rounding, which must decide nothing
+
 
 @dataclass(frozen=True, slots=True)
 class Walk:
@@ -49,7 +51,7 @@ def growing_size(counts: Array, exponent: float) -> int:
     It is a power of two, so that the batches of one checkpoint are those of the next.
     """
     n = float(counts.sum())
-    wanted = round(float(np.log2(n**exponent / counts.max())) + 1e-9)
+    wanted = round(float(np.log2(n**exponent / counts.max())) + _TIE)
     return 1 << max(0, min(wanted, len(counts).bit_length() - 2))
 
 
@@ -94,7 +96,7 @@ def peaks(walk: Walk, edges: Edges) -> Array:
     share = (walk.times[inside] - walk.times[first]) / (walk.times[last] - walk.times[first])
     bridge = walk.sums[..., inside] - _steps(walk.sums, edges)[..., None] * share
     # Discrete data give equal peaks; rounding must not decide which is first.
-    tie = 1e-9 * np.ptp(walk.sums)
+    tie = _TIE * np.ptp(walk.sums)
     top = bridge.max(axis=-1, keepdims=True)
     at = (bridge >= top - tie).argmax(axis=-1, keepdims=True)
     place = np.take_along_axis(np.broadcast_to(share, bridge.shape), at, axis=-1)

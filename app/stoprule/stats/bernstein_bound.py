@@ -19,6 +19,7 @@ WEIGHTS /= WEIGHTS.sum()
 
 _COSTS = -np.log1p(-BETS) - BETS
 _LOG_WEIGHTS = np.log(WEIGHTS)
+_NEWTON_STEPS = 6  # any number is safe, and more only narrow the bound a little
 
 
 def prediction_errors(scatter: float) -> float:
@@ -35,7 +36,7 @@ def radius(n: int, scatter: float, confidence: float) -> float:
     offsets = _LOG_WEIGHTS - _COSTS * prediction_errors(scatter) + math.log((1 - confidence) / 2)
     # The mixture's logarithm is convex in S, so Newton's steps from above stay above its root.
     total = float((-offsets / BETS).min())
-    for _ in range(6):
+    for _ in range(_NEWTON_STEPS):
         terms = np.exp(offsets + BETS * total)
         mixture = float(terms.sum())
         total -= math.log(mixture) * mixture / float((terms * BETS).sum())

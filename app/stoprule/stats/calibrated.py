@@ -16,7 +16,7 @@ SCORES = np.linspace(-3, 3, 13)
 """The hitting time's quantiles are kept at the probabilities with these normal scores."""
 
 PEAK_CELLS = (4, 5, 6, 8, 11, 16, 23, 32, 45, 64, 128, 256)
-"""The moments of `batches.peaks` are kept for batches of so many cells."""
+"""The moments of `batch_variance.peaks` are kept for batches of so many cells."""
 
 _ROOTS = np.append(-(np.array(PEAK_CELLS) ** -0.5), 0.0)
 
@@ -34,7 +34,7 @@ def hitting_times(statistic: str, checks: int) -> dict[int, Array]:
 
 
 def peak_mean(cells: NDArray[np.intp]) -> Array:
-    """The mean of a term of `batches.peaks`, for Brownian motion seen at so many cells."""
+    """The mean of a term of `batch_variance.peaks`, for Brownian motion seen at so many cells."""
     return _peak("mean", cells)
 
 

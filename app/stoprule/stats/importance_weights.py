@@ -7,8 +7,9 @@ import numpy as np
 from stoprule.stats.cells import Cells
 from stoprule.stats.types import Array
 
-LONGEST_TAIL = 512
-_SHORTEST_TAIL = 5
+LONGEST_TAIL = 512  # weights that are kept, to bound the state; 3√n reaches it near n = 29,000
+_SHORTEST_TAIL = 5  # fewer say nothing of a shape
+_TIE = 1e-9  # of the threshold: an excess so small is rounding
 _PRIOR_TERMS = 10  # the shape is drawn toward 1/2, as if so many more weights had said so
 
 
@@ -32,9 +33,10 @@ def pareto_k(largest: Array, n: int) -> float | None:
         return None
     weights = np.exp(largest[-length - 1 :] - largest[-1])
     excesses = weights[1:] - weights[0]
-    excesses = excesses[excesses > 1e-9 * weights[0]]
+    excesses = excesses[excesses > _TIE * weights[0]]
     if (count := len(excesses)) < _SHORTEST_TAIL:
         return None
+    # Zhang and Stephens's grid of θ = -k/σ; the estimate is its mean by the profile likelihood.
     points = 30 + math.isqrt(count)
     quartile = max(float(excesses[int(count / 4 + 0.5) - 1]), 1e-300)
     steps = 1 - np.sqrt(points / (np.arange(points) + 0.5))

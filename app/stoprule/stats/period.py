@@ -8,9 +8,11 @@ from stoprule.stats.series import Series
 from stoprule.stats.tail import effective_terms
 from stoprule.stats.types import Array
 
-SIGMAS = 2.8
-_LEAST_CELLS = 64
-_LEAST_PEAK = 0.15
+SIGMAS = 2.8  # three peaks of that height do not come by chance
+_LEAST_CELLS = 64  # fewer leave too few lags to tell a peak from those around it
+_LEAST_PEAK = 0.15  # a correlation; lower finds fainter cycles, and raises more false alarms
+_STILL = 1e-24  # a mean square of the cells' means that is rounding
+_SUBMULTIPLE = 0.8  # of the peak's height, at each step of a shorter period; the rest is for noise
 _LEAST_COINCIDENCES = 4  # a few large values may be evenly spaced by chance
 
 
@@ -25,12 +27,13 @@ def find_period(series: Series) -> float | None:
     size = 1024 if cells <= 512 else 2 * cells
     spectrum = np.fft.rfft(series.residuals, size)
     products = np.fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[: 3 * (cells // 4) + 1]
-    if not products[0] > 1e-24 * series.n**2 / cells:
+    if not products[0] > _STILL * series.n**2 / cells:
         return None
     overlap = 1 - np.arange(len(products)) / cells
     correlations = products / (products[0] * np.sqrt(overlap))  # so all have one standard error
     lags = np.arange(2, cells // 4 + 1)
     ends, totals = np.arange(4)[:, None] * lags, correlations.cumsum()
+    # For each lag, the least by which its three multiples rise above the mean of the lags between.
     peaks = (correlations[ends[1:]] - np.diff(totals[ends], axis=0) / lags).min(axis=0)
     best = float(peaks.max())
     if best < _LEAST_PEAK:
@@ -51,7 +54,7 @@ def _fundamental(correlations: Array, multiple: int) -> float:
         at = np.arange(1, parts) * multiple / parts
         around = np.maximum(correlations[at.astype(int)], correlations[np.ceil(at).astype(int)])
         share = 0.5 + abs(at % 1 - 0.5)  # of a sharp peak that falls between two lags
-        if (around > 0.8 * share * height).all():
+        if (around > _SUBMULTIPLE * share * height).all():
             period = multiple / parts
             break
     cycles = round(multiple / period)

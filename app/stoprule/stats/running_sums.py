@@ -9,9 +9,10 @@ import numpy as np
 
 from stoprule.stats.types import Array, State
 
-GROUPS = 16
+GROUPS = 16  # more give an error more degrees of freedom; fewer give means nearer to normal
 _SLICE = 1 << 16  # terms at a time
 _FARTHEST = 1e90  # from the first row, in units; its cube is still far from overflow
+_LEAST_VARIANCE = 1e-200  # in units; a smaller one underflows at the power 1.5
 
 
 def _running(carry: Array, terms: Array) -> Array:
@@ -119,7 +120,7 @@ class SequentialMoments:
         """The count, the mean, a factor L of the covariance L L', and the skewness."""
         count, sums = self.count, self._state["sums"] / self.count
         mean, second = sums[0], sums[2:] - sums[0] * sums[0][:, None]
-        varies = second.diagonal() > 1e-200
+        varies = second.diagonal() > _LEAST_VARIANCE
         variance = np.where(varies, second.diagonal(), 1.0)
         values, vectors = np.linalg.eigh(second * count / (count - 1))
         return {

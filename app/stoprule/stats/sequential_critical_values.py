@@ -20,7 +20,10 @@ Statistic = Literal["batch_means", "area", "maximum"]
 WIDEST = 1.5
 """The most by which `reported` widens an interval. The calibration allows for this limit."""
 
-_SCORES = np.linspace(-8, 8, 321)
+_SCORES = np.linspace(-8, 8, 321)  # normal scores to integrate over; 1e-15 of the mass is beyond
+_TAIL_SCORE = 4  # the table's low tail is extended along its chord from the first score to this one
+_INSIDE = 1 - 1e-12  # of the tolerance, so that rounding cannot put the half-width over it
+_BRACKET, _HALVINGS = (1e-6, 1e12), 50  # of u, on a log scale, which leaves an error of 4e-14
 
 
 @lru_cache(maxsize=1024)
@@ -34,7 +37,8 @@ def sequential(
     # T is interpolated as a multiple of a fixed-sample χ², which also gives it the right tail.
     gaps = np.log([row / _fixed(statistic, m, calibrated.SCORES) for m, row in table.items()])
     known = np.array([np.interp(math.log(batches), np.log(list(table)), at) for at in gaps.T])
-    slope = max(0.0, (known[4] - known[0]) / (calibrated.SCORES[4] - calibrated.SCORES[0]))
+    span = calibrated.SCORES[_TAIL_SCORE] - calibrated.SCORES[0]
+    slope = max(0.0, (known[_TAIL_SCORE] - known[0]) / span)
     gap = np.interp(_SCORES, calibrated.SCORES, known)
     gap += slope * np.minimum(_SCORES - calibrated.SCORES[0], 0)
     times = np.exp(gap) * _fixed(statistic, batches, _SCORES)
@@ -49,14 +53,14 @@ def reported(half_width: float, tolerance: float | None) -> float:
     """
     if tolerance is None:
         return half_width
-    return max(half_width, min(tolerance * (1 - 1e-12), WIDEST * half_width))
+    return max(half_width, min(tolerance * _INSIDE, WIDEST * half_width))
 
 
 def solve(times: Array, weights: Array, confidence: float) -> float:
     """u with E[Φ(u √T)] = 1 − δ/2, where T takes these values with these relative weights."""
     roots, miss = np.sqrt(times), (1 - confidence) / 2 * weights.sum()
-    low, high = 1e-6, 1e12
-    for _ in range(50):
+    low, high = _BRACKET
+    for _ in range(_HALVINGS):
         u = math.sqrt(low * high)
         low, high = (u, high) if weights @ special.ndtr(-u * roots) > miss else (low, u)
     return high

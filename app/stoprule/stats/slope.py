@@ -18,10 +18,11 @@ Mask = NDArray[np.bool_]
 SIGNIFICANT = 4.0
 """Standard errors that make a finding significant, given how many tests a search makes."""
 
-_OUTER = np.array([-1, 0, 0, 1]) / 3
-_INNER = np.array([0.0, -1, 1, 0])
-_CURVATURE = np.array([1, -1, -1, 1]) / 2
-_SINGULAR = 1e-13
+# Weights on the four nodes.
+_OUTER = np.array([-1, 0, 0, 1]) / 3  # the slope between the outer two
+_INNER = np.array([0.0, -1, 1, 0])  # that between the inner two
+_CURVATURE = np.array([1, -1, -1, 1]) / 2  # half the right pair's slope less the left pair's
+_SINGULAR = 1e-13  # a singular value, of readings scaled to 1, that rounding could give
 
 
 @dataclass(frozen=True, slots=True)

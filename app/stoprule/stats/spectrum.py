@@ -20,11 +20,18 @@ CORNER = 32.0
 """A component is slow if it has half its power below this frequency,"""
 SHORT_RUN_CORNER = 64.0
 """or below this one in a run so short that to double it costs little."""
-SHORT_RUN = 32_000
+SHORT_RUN = 32_000  # observations; more catch more slow components, and double dearer runs
 
 _FREQUENCIES = (192, 96, 48)  # as many as the cells allow
 _LINE = 20.0  # times the median power, past which a fast line is clipped, or it would set the scale
 _MEMORIES = np.arange(0.05, 0.5, 0.05)  # d = H - 1/2
+_FAST_FROM = 24  # the frequency above which a line is clipped; lower ones are the evidence sought
+_STILL = 1e-24  # a mean square of the cells' means that is rounding
+# The spectra that are tried. Finer grids fit a little better, and cost more at every checkpoint.
+_FAST_CORNERS = 2 ** np.arange(0, 2.6, 0.5)  # times the corner
+_FAST_HEIGHTS = (0.25, 0.5, 1, 2, 4, 10, 40)  # over the white noise
+_BASE_CORNERS, _BASE_HEIGHTS = np.array([1.4, 3.0]), (1, 4, 20)  # the same, under a slow component
+_SLOW_HEIGHTS = (1, 2, 4, 10, 40, 400)  # over that base
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,12 +57,12 @@ def _models(frequencies: int, corner: float) -> tuple[Array, int, int]:
     def fast(corners: Array, heights: tuple[float, ...]) -> list[Array]:
         return [np.ones(frequencies)] + [1 + h * bell(at) for at in corners for h in heights]
 
-    first = fast(corner * 2 ** np.arange(0, 2.6, 0.5), (0.25, 0.5, 1, 2, 4, 10, 40))
+    first = fast(corner * _FAST_CORNERS, _FAST_HEIGHTS)
     slow = [
         base + base[0] * height * bell(at)
-        for base in fast(corner * np.array([1.4, 3.0]), (1, 4, 20))
+        for base in fast(corner * _BASE_CORNERS, _BASE_HEIGHTS)
         for at in 2.0 ** np.arange(math.log2(corner) - 0.5)
-        for height in (1, 2, 4, 10, 40, 400)
+        for height in _SLOW_HEIGHTS
     ]
     logs = np.log([*first, *slow, *(k ** (-2 * d) for d in _MEMORIES)])
     return np.exp(logs.mean(axis=1, keepdims=True) - logs), len(first), len(first) + len(slow)
@@ -75,9 +82,9 @@ def _fit(series: Series, corner: float) -> SpectrumFit | None:
     if frequencies is None:
         return None
     power = fft.dct(series.residuals)[1 : frequencies + 1] ** 2
-    high = power[24:]
+    high = power[_FAST_FROM:]
     typical = float(np.partition(high, len(high) // 2)[len(high) // 2])
-    if not typical > 1e-24 * series.n**2 / frequencies:
+    if not typical > _STILL * series.n**2 / frequencies:
         return None
     np.minimum(high, 2 * _LINE * typical, out=high)
     models, second, third = _models(frequencies, corner)

@@ -12,8 +12,8 @@ import numpy as np
 from stoprule.stats.types import Array
 
 NODES = np.array([-1.5, -0.5, 0.5, 1.5])
-_CUBIC = np.array([-1, 9, 9, -1]) / 16
-_ROUNDING = 4 * float(np.finfo(np.float64).eps)
+_CUBIC = np.array([-1, 9, 9, -1]) / 16  # Lagrange's weights on those nodes, for the value at 0
+_ROUNDING = 4 * float(np.finfo(np.float64).eps)  # the simulator's few roundings, and ours
 
 
 def along_axes(nodes: Array, dimension: int) -> Array:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from stoprule.stats import order_statistics
 from stoprule.stats.types import Array
 
-_BINS = 256
+_BINS = 256  # more leave less to sort, and take longer to search
+_PILOT_A_BIN = 16  # values, so that the bins' counts are even to about a quarter
 _ROUNDING = 1e-12  # so that a level exactly at a jump takes the lower value, as unweighted
 
 
@@ -36,7 +37,7 @@ class WeightedQuantiles:
         self._read = read
         self._edges: Array = np.empty(0)
         if n > order_statistics.IN_MEMORY:
-            stride = (n // (16 * _BINS)) | 1
+            stride = (n // (_PILOT_A_BIN * _BINS)) | 1
             pilot = np.sort(np.concatenate([piece.values[::stride].copy() for piece in read()]))
             self._edges = np.unique(pilot[:: max(1, len(pilot) // _BINS)])
         # Bin 2i lies strictly between two edges, and bin 2i + 1 is edge i: an atom takes no room.

@@ -11,13 +11,15 @@ from stoprule.rules.estimate import Estimate
 from stoprule.stats.types import Array
 
 _SINGULAR = 1e-8  # the least eigenvalue of a correlation matrix that is more than rounded output
+_STILL = 1e-24  # of a column's mean square: a spread of 1e-12 of its size is rounding
+_INVOLVED = 1e-6  # a column's squared part in a null direction that is more than rounding
 _ORDINARY = 1e100  # scales up to this far from 1 leave room to be squared
 
 
 def singular(covariance: Array, squares: Array) -> Wait | None:
     """A wait if the region would have no volume. `squares` says what is rounding in each column."""
     variances = covariance.diagonal()
-    still = variances <= 1e-24 * squares
+    still = variances <= _STILL * squares
     if still.all():
         return NO_VARIATION
     if still.any():
@@ -27,7 +29,7 @@ def singular(covariance: Array, squares: Array) -> Wait | None:
         values, vectors = np.linalg.eigh(covariance / sizes / sizes[:, None])
         if values[0] > _SINGULAR:
             return None
-        tied = (vectors[:, values <= _SINGULAR] ** 2).sum(axis=1) > 1e-6
+        tied = (vectors[:, values <= _SINGULAR] ** 2).sum(axis=1) > _INVOLVED
         cause = f"{_places(tied)} of the vector move in a fixed linear relation"
     return Wait(
         "singular_covariance",
@@ -48,6 +50,7 @@ def ellipsoid(
     radius = math.sqrt(freedom * (1 / quantile - 1))
     sizes = np.sqrt(covariance.diagonal())
     correlation = covariance / sizes / sizes[:, None]
+    # The logarithms of the d-th roots of the unit ball's volume and of √det(correlation).
     ball = math.log(math.pi) / 2 - math.lgamma(d / 2 + 1) / d
     thinness = float(np.linalg.slogdet(correlation)[1]) / (2 * d)
     with np.errstate(all="ignore"):

@@ -21,6 +21,8 @@ from stoprule.stats.weighted_quantiles import WeightedPiece, WeightedQuantiles
 from stoprule.streams.pooling import Pool
 from stoprule.streams.weighted_rows import cell_sums, weighted_rows
 
+_GAP = 2  # times the normal growth in width at a stricter level, which shows a gap in the values
+
 
 def weighted_interval(pool: Pool, estimand: WeightedQuantile) -> Estimate:
     """An interval for the weighted share on one side of the estimate, mapped back to values.
@@ -53,7 +55,7 @@ def weighted_interval(pool: Pool, estimand: WeightedQuantile) -> Estimate:
     if target.precision.stops:
         strict = 1 - (1 - target.confidence) / LOOKS
         low, high = ends(strict)
-        if high - low > 2 * (upper - lower) * critical_values.normal(strict) / normal:
+        if high - low > _GAP * (upper - lower) * critical_values.normal(strict) / normal:
             lower, upper = low, high
     estimate.half_width, estimate.ends = max(value - lower, upper - value), (lower, upper)
     tolerance = target.precision.tolerance(abs(value))
@@ -87,12 +89,14 @@ def _sides(pool: Pool, value: float) -> tuple[list[tuple[float, Estimate]], floa
 
     sums = cell_sums(_pieces(pool), counts.cumsum(), terms)
     totals = sums.sum(axis=1)
-    kish, sides = min(1.0, totals[0] ** 2 / totals[3] / n), []
+    weight, below, above, squared_weight, *_, ties = totals
+    kish, sides = min(1.0, weight**2 / squared_weight / n), []
     for side in (1, 2):
-        share = float(totals[side] / totals[0])
+        share = float(totals[side] / weight)
         if not 0 < share < 1:
             continue
-        square = (1 - 2 * share) * totals[side + 3] + share**2 * totals[3]
+        # Σ w² (indicator - share)², expanded.
+        square = (1 - 2 * share) * totals[side + 3] + share**2 * squared_weight
         variance = float(square / (n - 1) * (kish if pool.target.steady else 1))
         residuals = sums[side] - share * sums[0]
         lag_one = pool.series[0].lag_one if pool.series else None
@@ -102,4 +106,4 @@ def _sides(pool: Pool, value: float) -> tuple[list[tuple[float, Estimate]], floa
         estimate = allow_for_weights_and_controls(auto_interval(series, pool.target), pool)
         if estimate.half_width:
             sides.append((share * (1 - share), estimate))
-    return sides, float(1 - (totals[1] + totals[2]) / totals[0]) * (totals[6] > 2)
+    return sides, float(1 - (below + above) / weight) * (ties > 2)

@@ -28,6 +28,7 @@ from stoprule.stats.types import State
 from stoprule.streams.pooling import Pool
 
 _LOST = 1e-9  # a change this small beside the terms that make it has too few digits left
+_AGREEING = 1e-6  # of the delta method's error: groups that differ by less differ by rounding
 
 _UNDEFINED = Wait(
     "estimate_undefined",
@@ -87,7 +88,7 @@ def _jackknifed(pool: Pool, parameters: Jackknife) -> Estimate:
         return Estimate(estimate.value, wait=estimate.wait or _UNDEFINED)
     estimate.value, bias, error = result
     # Groups that happen to agree exactly say nothing of the error; the delta method's stands.
-    if error > 1e-6 * (estimate.standard_error or 0):
+    if error > _AGREEING * (estimate.standard_error or 0):
         estimate.standard_error = error
         estimate.half_width = (
             critical_values.student(pool.target.confidence, len(edges) - 2) * error

@@ -17,7 +17,8 @@ from stoprule.rules.solving.search.solver import Solver
 from stoprule.rules.solving.search.state import Average, SolverState, Steps, StepSampleSize
 from stoprule.stats.types import Array
 
-_MAX_GROWTH = 3  # a step's rows over those of all before it
+_MAX_GROWTH = 3  # a step's rows over those of all before it; an h near 0 by luck asks for too many
+_SLOPE_ERRORS = 3  # by which the slope is taken smaller, so that noise does not fail a sound beta
 
 
 class AdaptiveSampling(SolvingMethod):
@@ -109,7 +110,7 @@ class AdaptiveRecursion(Recursion[AdaptiveState]):
             return True
         slopes = model.slopes
         beta = math.copysign(self._parameters.beta, slopes.real.sum())
-        rates = slopes / beta / (1 + 3 * model.error.max())
+        rates = slopes / beta / (1 + _SLOPE_ERRORS * model.error.max())
         return bool((abs(rates) ** 2 < 2 * rates.real).all())  # |1 - rate| < 1
 
     def annotate(self, estimate: Estimate, model: LinearModel, average: Average | None) -> None:

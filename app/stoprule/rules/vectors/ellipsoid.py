@@ -22,6 +22,8 @@ from stoprule.stats.batch_variance import batch_covariance, growing_edges
 from stoprule.stats.types import Array, State
 from stoprule.streams.pooling import Pool
 
+_LEAST_FORECAST = 1.5  # times the run, as batch sizes go in powers of two and the formula's do not
+
 
 class Ellipsoid(GrowingBatches):
     """Stop when half the d-th root of the confidence ellipsoid's volume is small enough."""
@@ -52,7 +54,9 @@ class EllipsoidRule(SamplingRule[Ellipsoid]):
             terms, wait = len(edges) - 1, too_short(n, least)
             if terms <= d:
                 needed = (d + 1) ** (1 / (1 - parameters.exponent))
-                return Estimate(cells.means, wait=wait or too_few(n, max(needed, 1.5 * n)))
+                return Estimate(
+                    cells.means, wait=wait or too_few(n, max(needed, _LEAST_FORECAST * n))
+                )
             covariance = batch_covariance(cells.counts, cells.sums, edges)
             if flat := singular(covariance, cells.squares.sum(axis=1) / n):
                 return Estimate(cells.means, wait=wait or flat)

@@ -14,7 +14,16 @@ from stoprule.stats.stencils import Differences, Direct, Stencil
 from stoprule.stats.types import Array
 
 MAX_DIFFERENCED = 16  # coordinates; a probe of an objective has 2d² + 2d + 1 points
-_MAX_WIDENING = 2.0**30  # times the first spacing
+_MAX_WIDENING = 2.0**30  # times the first spacing; wider finds a farther root, but gives up later
+_DIVERGED = 16  # widest spacings from the start, which no sound search needs
+_SIGN_TESTS = 20  # that share the error probability, since each node of each probe is one
+# The first spacing is a tenth of the start, kept to between 1 and so many tolerances. Too narrow
+# costs a few doublings, and too wide samples points far from those that the user chose.
+_FIRST_PARTS, _FIRST_TOLERANCES = 10, 16
+# The least spacing is the tolerance over these: finer near a bound, whose side must be told.
+_FINEST, _FINEST_AT_BOUND = 4, 32
+_RESOLUTION = 2.0**-44  # of the point: 256 floats or more lie between two nodes
+_MAX_NARROWING = 2.0**-24  # of the first spacing, as a relative tolerance vanishes at zero
 
 
 class Domain:
@@ -25,9 +34,8 @@ class Domain:
         estimand = target.estimand
         assert isinstance(estimand, Solution)
         self.precision, self.confidence = target.precision, target.confidence
-        self.sign_threshold = max(
-            SIGNIFICANT, critical_values.student(1 - (1 - target.confidence) / 20, GROUPS - 1)
-        )
+        level = 1 - (1 - target.confidence) / _SIGN_TESTS
+        self.sign_threshold = max(SIGNIFICANT, critical_values.student(level, GROUPS - 1))
         """Standard errors at which a reading's sign may carry an end of the interval."""
         self.origin = estimand.origin
         self.lower, self.upper = (np.resize(ends, len(self.origin)) for ends in estimand.box)
@@ -44,10 +52,10 @@ class Domain:
             )
         self.stencil: Stencil = Differences(dimension) if self.differenced else Direct(dimension)
 
-        tenth, tolerance = abs(self.origin) / 10, self.tolerance(self.origin)
-        first = np.where(tenth > 0, tenth, 0.1)
+        tenth, tolerance = abs(self.origin) / _FIRST_PARTS, self.tolerance(self.origin)
+        first = np.where(tenth > 0, tenth, 1 / _FIRST_PARTS)
         if tolerance:
-            first = np.clip(tenth, tolerance, 16 * tolerance)
+            first = np.clip(tenth, tolerance, _FIRST_TOLERANCES * tolerance)
         self.flat_spacing: Array = _MAX_WIDENING * np.minimum(
             np.maximum(np.maximum(first, tenth), spacing or 0), limits.MAX_MAGNITUDE / _MAX_WIDENING
         )
@@ -65,10 +73,11 @@ class Domain:
     def min_spacing(self, point: Array) -> Array:
         """The spacing below which a probe at this point has nothing to add."""
         tolerance = self.tolerance(point)
-        needed = np.where(self.distance_to_bounds(point) > tolerance, tolerance / 4, tolerance / 32)
-        needed = np.maximum(needed, abs(point) * 2.0**-44)
+        clear = self.distance_to_bounds(point) > tolerance
+        needed = np.where(clear, tolerance / _FINEST, tolerance / _FINEST_AT_BOUND)
+        needed = np.maximum(needed, abs(point) * _RESOLUTION)
         if not self.precision.absolute:
-            needed = np.maximum(needed, self.first_spacing * 2.0**-24)
+            needed = np.maximum(needed, self.first_spacing * _MAX_NARROWING)
         spacing: Array = np.minimum(needed, self.max_spacing)
         return spacing
 
@@ -82,4 +91,4 @@ class Domain:
 
     def has_diverged(self, point: Array) -> bool:
         """Whether the point is implausibly far from the start, or no number at all."""
-        return not (abs(point - self.origin) / 16 <= self.flat_spacing).all()
+        return not (abs(point - self.origin) / _DIVERGED <= self.flat_spacing).all()

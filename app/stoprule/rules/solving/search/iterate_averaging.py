@@ -18,8 +18,9 @@ LEAST_ROWS = 64  # before a stop, so that the variance is known to a fifth
 NOISELESS_ROWS = 256  # without variation, before the simulator is taken to be free of noise
 
 _ROWS_A_SKEW = 25  # Cochran's rule: so many more for each unit of squared skewness,
-_MOST_SKEW = 16  # up to this
+_MOST_SKEW = 16  # up to this, or one outlier could put the stop off without end
 _CORRELATED_ROWS = 8  # times as many effective rows, since short steps understate a correlation
+_NO_NOISE = 1e-12  # squared spacings: a variance this small is rounding
 
 
 def average_steps(
@@ -53,7 +54,7 @@ def average_steps(
     squared_bias += (model.bias * (weights @ widths**BIAS_POWER)) ** 2 + model.rounding**2
     best = int(np.log(noise + squared_bias + 1e-300).sum(axis=1).argmin())
 
-    noiseless = common < 1e-12
+    noiseless = common < _NO_NOISE
     bracketed = noiseless | model.poor_fit
     count = int(rows[0 if bracketed.all() else best, 0])
     variance = np.maximum(noise[best], weights[best] @ variances / count)

@@ -17,6 +17,16 @@ BIAS_POWER = 1.3
 
 MAX_SLOPE_ERROR = 0.2
 """The largest relative standard error of a slope that an interval can rest on."""
+SLACK = 1.001  # on a distance, so that rounding does not decide whether an end is reached
+
+# Standard errors that are taken off a term as noise. More narrow the interval, and miss more bends.
+_CUBIC_NOISE, _CURVATURE_NOISE = 0.5, 1
+_CROSS_NOISE = 2.5  # the most, since the d - 1 curvatures along other axes add up
+# Terms, over the slope, past which the bracket gives the interval. Within them the slope that is
+# left next to the solution is still about a tenth of the line's.
+_LEAST_CUBIC, _MOST_CUBIC, _MOST_CURVATURE = -0.4, 1, 0.8
+_POOR_SLOPE_RATIO = 0.1  # that tenth, for a fit past them
+_CUBIC_AT_CENTRE = 9 / 8  # a cubic's slope at the centre, less the outer nodes', per cubic term
 
 
 @dataclass(frozen=True)
@@ -45,7 +55,7 @@ class LinearModel(StoredFields):
     @classmethod
     def of(cls, slope: Slope, centre: Array, spacing: Array, stencil: Stencil) -> "LinearModel":
         profile, reach = slope.profile, stencil.probe_reach
-        across = slope.curvatures.beyond(2.5) * (1 - np.eye(len(centre)))
+        across = slope.curvatures.beyond(_CROSS_NOISE) * (1 - np.eye(len(centre)))
         return cls(
             centre=centre,
             spacing=spacing,
@@ -53,8 +63,10 @@ class LinearModel(StoredFields):
             inverse=slope.inverse,
             error=slope.error,
             worst_error=slope.worst_error,
-            cubic=np.sign(profile.cubic.value) * profile.cubic.beyond(0.5),
-            curvature=np.hypot(profile.curvature.beyond(1), np.linalg.norm(across, axis=1)),
+            cubic=np.sign(profile.cubic.value) * profile.cubic.beyond(_CUBIC_NOISE),
+            curvature=np.hypot(
+                profile.curvature.beyond(_CURVATURE_NOISE), np.linalg.norm(across, axis=1)
+            ),
             bias=BIAS_PER_CURVATURE
             * abs(slope.curvatures.value.sum(axis=1))
             * (stencil.step_reach > 0),
@@ -66,14 +78,16 @@ class LinearModel(StoredFields):
     @property
     def poor_fit(self) -> Mask:
         """The axes on which the slope is too noisy, or h too nonlinear, to give an interval."""
-        linear = (self.cubic >= -0.4) & (self.cubic <= 1) & (self.curvature <= 0.8)
+        linear = (self.cubic >= _LEAST_CUBIC) & (self.cubic <= _MOST_CUBIC)
+        linear &= self.curvature <= _MOST_CURVATURE
         return ~(linear & (self.worst_error <= MAX_SLOPE_ERROR))
 
     @property
     def least_slope_ratio(self) -> Array:
         """The least slope that h may have next to the solution, as a share of the line's."""
-        share = (1 + 9 / 8 * np.minimum(self.cubic, 0)) * (1 - self.curvature) / (1 + self.error)
-        return np.where(self.poor_fit, 0.1, share)
+        at_centre = 1 + _CUBIC_AT_CENTRE * np.minimum(self.cubic, 0)
+        share = at_centre * (1 - self.curvature) / (1 + self.error)
+        return np.where(self.poor_fit, _POOR_SLOPE_RATIO, share)
 
     @property
     def slopes(self) -> np.ndarray[tuple[int, ...], np.dtype[np.complex128]]:
@@ -88,7 +102,7 @@ class LinearModel(StoredFields):
 
     def spans(self, points: Array, reach: float) -> Mask:
         """Whether each point is within so many spacings of the centre."""
-        within = abs(points - self.centre) <= 1.001 * reach * self.spacing
+        within = abs(points - self.centre) <= SLACK * reach * self.spacing
         return np.asarray(within.all(axis=-1))
 
     def nearest(self, point: Array, reach: float) -> Array:

@@ -17,23 +17,36 @@ SPACING_DECAY = 0.2
 """The spacing falls at least as n to the minus this: faster than the 1/6 that leaves a bias."""
 
 _PROBE_GROWTH = 3  # in the steps' rows, from one bracketing to the next
+_STEPS_A_PROBE = 4  # times a probe's cost go to steps before the next, so that they take the most
+_MAX_PROBE_COST = 4  # in a step's rows; a larger stencil would put the next probe off too long
+_NOISE_OVER_BIAS = 3  # a bias of a third of the noise adds a ninth to the squared error
+_CURVATURE_NOISE = 1.5  # standard errors taken off, so that noise alone seldom narrows a difference
+_MAX_NARROWING = 3  # at once, since a difference's noise grows by as much
+_STEPS_IN_A_SPACING = 4  # standard errors of a step, so that the iterate stays within the span
+_NONLINEAR = 0.15  # a cubic or quadratic term, over the slope, that widens the interval notably
+# Either way a probe of a nonlinear h then takes about three times the rows of the last.
+_SHRINK, _SHRINK_OF_DIFFERENCES = 0.6, 0.75
+_BRACKET_SHRINK = 0.5, 0.75  # faster may lose the signs in the noise, and slower wastes probes
+_STEP_ROWS_A_PROBE_ROW = 4  # fewer measure the slope better, and leave less for the steps
+_INSIDE = 0.999  # of the distance to a bound, so that a bracket that ends on it counts as reaching
 
 
 def schedule_steps(domain: Domain, slope: Slope, model: LinearModel, state: SolverState) -> None:
     """Set the steps' spacing and fewest rows, and the count at which the next probe is due."""
     stencil, probed, rows = domain.stencil, state.bracketing.rows, state.rows
-    cost = probed * min(len(stencil.probe_offsets) / len(stencil.step_offsets), 4)
+    cost = probed * min(len(stencil.probe_offsets) / len(stencil.step_offsets), _MAX_PROBE_COST)
     # Steps are worth less where h is nonlinear, so there the next probe comes sooner.
-    due = max(_PROBE_GROWTH * rows, math.ceil(4 * cost * model.least_slope_ratio.min() ** 2))
+    worth = model.least_slope_ratio.min() ** 2
+    due = max(_PROBE_GROWTH * rows, math.ceil(_STEPS_A_PROBE * cost * worth))
     noise = slope.noise * math.sqrt(probed)
     narrowing = np.ones_like(noise)
     if domain.differenced:
-        # Narrow each difference until its bias is a third of the noise at the next probe.
+        # Narrow each difference until its bias is small beside the noise at the next probe.
         error = noise[:, None] / math.sqrt(due) + 1e-300
-        excess = (3 * BIAS_PER_CURVATURE * slope.curvatures.beyond(1.5) / error).max(axis=0)
-        narrowing = np.clip(excess ** (1 / (1 + BIAS_POWER)), 1, 3)
-    # One step's error should be a quarter of a spacing, so that the iterate stays within the span.
-    least = math.ceil(min(probed, 16 * (noise * narrowing).max() ** 2))
+        curvatures = slope.curvatures.beyond(_CURVATURE_NOISE)
+        excess = (_NOISE_OVER_BIAS * BIAS_PER_CURVATURE * curvatures / error).max(axis=0)
+        narrowing = np.clip(excess ** (1 / (1 + BIAS_POWER)), 1, _MAX_NARROWING)
+    least = math.ceil(min(probed, _STEPS_IN_A_SPACING**2 * (noise * narrowing).max() ** 2))
     if model.poor_fit.all():
         least = min(least, LEAST_ROWS)
     state.spacing, state.least_rows = model.spacing / narrowing, max(least, FIRST_ROWS)
@@ -52,18 +65,20 @@ def next_probe(
         coarse = (average.bracketed > 0) & (tolerance > 0)
         if coarse.any():
             coarse &= average.half_widths > np.minimum(
-                tolerance, 0.999 * domain.distance_to_bounds(centre)
+                tolerance, _INSIDE * domain.distance_to_bounds(centre)
             )
             coarse &= model.spacing > domain.min_spacing(centre)
-            scale[coarse] = np.clip((model.high - model.low) / (2 * reach), 0.5, 0.75)[coarse]
+            scale[coarse] = np.clip((model.high - model.low) / (2 * reach), *_BRACKET_SHRINK)[
+                coarse
+            ]
         limited = bool(coarse.any() or not model.spans(domain.project(average.estimate), reach))
     if rows >= state.next_probe_at:
-        # Either way a probe of a nonlinear h takes about three times the rows of the last.
-        shrink = 0.75 if domain.differenced else 0.6
-        nonlinear = np.maximum(abs(model.cubic), model.curvature) > 0.15
+        shrink = _SHRINK_OF_DIFFERENCES if domain.differenced else _SHRINK
+        nonlinear = np.maximum(abs(model.cubic), model.curvature) > _NONLINEAR
         scale = np.minimum(scale, np.where(nonlinear, shrink, _PROBE_GROWTH**-SPACING_DECAY))
         # A difference's bias has to be measured about as well as the solution itself.
-        wanted = rows // 4 if domain.differenced else min(2 * probed, rows // 4)
+        share = rows // _STEP_ROWS_A_PROBE_ROW
+        wanted = share if domain.differenced else min(2 * probed, share)
         probed = GROUPS * math.ceil(max(wanted, probed) / GROUPS)
     elif not limited:
         return None

@@ -6,7 +6,7 @@ from stoprule.guards.findings import Wait, too_few
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.solving.search import waits
 from stoprule.rules.solving.search.domain import Domain
-from stoprule.rules.solving.search.linear_model import LinearModel
+from stoprule.rules.solving.search.linear_model import SLACK, LinearModel
 from stoprule.rules.solving.search.probe_schedule import SPACING_DECAY
 from stoprule.rules.solving.search.state import Average
 from stoprule.stats.types import Array
@@ -55,7 +55,7 @@ def assumption(domain: Domain, average: Average | None) -> str:
 def _bound_wait(domain: Domain, model: LinearModel, average: Average, rate: float) -> Wait | None:
     """Once the precision is met, whether a bound still stands in the way."""
     tolerance, bracketed = domain.tolerance(average.estimate), average.bracketed > 0
-    clearance = np.where(bracketed, 1.001, _CLEARANCE) * average.half_widths
+    clearance = np.where(bracketed, SLACK, _CLEARANCE) * average.half_widths
     close = domain.distance_to_bounds(average.estimate) <= clearance
     if not close.any() or average.half_widths.max() > tolerance:
         return None

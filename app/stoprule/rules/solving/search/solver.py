@@ -25,6 +25,12 @@ from stoprule.stats.types import Array, State
 
 _MAX_OVERSHOOTS = 24  # a gain that falls as 1/n has had time to become stable
 _FIRST_ROWS, _FIRST_COLUMNS = 256, 4  # of an iteration, so that the state stays small
+_LARGEST_READING = 4 * limits.MAX_MAGNITUDE  # room for differences of the largest outputs
+_FLAT_AFTER_STEPS = 4  # times the steps' rows, since a late probe is narrow and needs as many
+_OUTSIDE = 2.5  # half-widths past a bound; well over 1, as every step is another test
+_STEP_SHARE = 16  # a step has at least this part of the averaged rows, or requests would be many
+_AIM = 1.03  # times the rows that the precision should need, so that one step most often suffices
+_FARTHEST_AIM, _FARTHEST_RATIO = 1e3, 1e9  # ratios of errors, bounded since they are squared
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,12 +132,12 @@ class Solver:
             groups.means(), groups.count, state.event_size
         )
         readings = stencil.read_probe(means, probe.spacing)
-        if not (abs(readings) <= 4 * limits.MAX_MAGNITUDE).all():
+        if not (abs(readings) <= _LARGEST_READING).all():
             state.failure, probe.groups = "diverged", {}
             return len(rows)
         rounding = stencil.rounding(means, probe.spacing)
         slope = Slope(readings, rounding, stencil.step_reach, domain.sign_threshold)
-        max_rows = max(MAX_FLAT_ROWS, 4 * state.rows)
+        max_rows = max(MAX_FLAT_ROWS, _FLAT_AFTER_STEPS * state.rows)
         outcome = Bracketing(domain, probe).plan_next_probe(slope, max_rows)
         if outcome == "found":
             self._begin_steps(state, slope)
@@ -157,8 +163,8 @@ class Solver:
         self, state: SolverState, model: LinearModel, size: StepSampleSize, rows: Array
     ) -> int | None:
         domain, sample = self._domain, SequentialMoments(state.sample, model.unit)
-        limit = 4 * limits.MAX_MAGNITUDE
-        readings = domain.stencil.read_step(rows, state.spacing).clip(-limit, limit)
+        readings = domain.stencil.read_step(rows, state.spacing)
+        readings = readings.clip(-_LARGEST_READING, _LARGEST_READING)
         taken = sample.add_until(readings, size.least, size.most, size.error)
         _examine(state, rows[:taken], ended=taken is not None)
         if taken is None:
@@ -173,7 +179,7 @@ class Solver:
         self._plan_step(state, model, point)
         if average is not None and average.rows >= average.rows_needed:
             beyond = abs(average.estimate - domain.project(average.estimate))
-            if (beyond > 2.5 * average.half_widths).any():
+            if (beyond > _OUTSIDE * average.half_widths).any():
                 state.failure = "outside_bounds"
         if probe := probe_schedule.next_probe(domain, model, state):
             Bracketing(domain, state.bracketing).restart(*probe)
@@ -197,14 +203,14 @@ class Solver:
         if not self._recursion.has_fixed_gain:
             point = model.nearest(point, stencil.probe_reach)
         state.point = domain.project(point, stencil.step_reach * state.spacing)
-        least = max(state.least_rows, average.rows // 16 if average else 0)
+        least = max(state.least_rows, average.rows // _STEP_SHARE if average else 0)
         size = self._recursion.sample_size(state, least)
         most = size.most
         if average is not None and (tolerance := domain.tolerance(average.estimate)):
             # No step runs far past the point at which the precision should be met.
             _, half_widths = self._recursion.interval(state, model, average)
-            ratio = min(1e3, float(half_widths.max()) / tolerance)
-            wanted = max(1.03 * ratio**2 * average.rows, average.rows_needed) - average.rows
+            ratio = min(_FARTHEST_AIM, float(half_widths.max()) / tolerance)
+            wanted = max(_AIM * ratio**2 * average.rows, average.rows_needed) - average.rows
             if wanted > 0:
                 most = min(most, int(max(least, wanted)))
         state.size = StepSampleSize(min(size.least, most), most, size.error)
@@ -239,5 +245,5 @@ def _rows_to_come(state: SolverState, model: LinearModel, size: StepSampleSize) 
     sample = SequentialMoments(state.sample, model.unit)
     with np.errstate(all="ignore"):
         sd = sample.sd if sample.count >= size.least else state.sd
-    ratio = min(1e9, sd / size.error) if size.error else 1e9
+    ratio = min(_FARTHEST_RATIO, sd / size.error) if size.error else _FARTHEST_RATIO
     return max(min(max(ceil(ratio**2), size.least), size.most) - sample.count, 1)

@@ -10,7 +10,7 @@ from stoprule.rules.solving.search.stored_fields import StoredFields
 from stoprule.stats.slope import Mask
 from stoprule.stats.types import Array, State
 
-KEPT_STEPS = 24
+KEPT_STEPS = 24  # steps lengthen, so older ones hold few rows; more would only enlarge the state
 
 
 @dataclass(kw_only=True)
