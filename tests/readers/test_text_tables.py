@@ -261,6 +261,11 @@ def test_lines_of_a_log_are_not_compared_each_with_each(monkeypatch):
     assert len(compared) < 10 * 600
 
 
+def test_a_skipped_line_with_no_line_end_is_accounted_for():
+    with pytest.raises(TableError, match="Skipped line 1 by request"):
+        read("1.5", skip_lines=1)
+
+
 def test_skip_lines():
     result = read("0\n" * 9000 + "1.5\n2.5\n", skip_lines=9000)
     assert (result.values, result.lines) == ([1.5, 2.5], [9001, 9002])

@@ -87,13 +87,15 @@ codecs.register_error("stoprule-cp1252", _as_cp1252)
 
 def skip_lines(texts: Iterable[str], count: int, notes: Notes) -> Iterator[str]:
     """The text below the first `count` lines, with one kind of line end."""
-    gone = 0
+    gone, rest = 0, ""
     for text in _one_line_end(texts):
         *lines, rest = text.split("\n", min(count - gone, len(text)))
         if lines:
             notes.skip(Skip.REQUESTED, gone + 1, gone := gone + len(lines))
         if gone == count:
             yield rest
+    if rest and gone < count:  # the last line, which has no line end
+        notes.skip(Skip.REQUESTED, gone + 1)
 
 
 def plain_lines(texts: Iterable[str]) -> Iterator[str]:
