@@ -1,7 +1,7 @@
 """A batch as the engine takes it: finite numbers, in rows of the right width."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -70,3 +70,16 @@ def as_rows(array: Array, names: list[str]) -> Array:
             f"is {held}, but each observation must be {wanted}.", 0, option="columns"
         )
     return array.reshape(-1, width)
+
+
+def until_refused(send: Callable[[int], bool], count: int) -> bool:
+    """Send the first `count` rows, by a function that says whether more are wanted.
+
+    One that is refused costs none before it, and is never met if those bring the stop.
+    """
+    try:
+        return send(count)
+    except InvalidBatch as error:
+        if error.row and not until_refused(send, error.row):
+            return False
+        raise

@@ -6,11 +6,11 @@ from typing import Any, Unpack
 import numpy as np
 
 import stoprule_client
+from stoprule.control.batch import until_refused
 from stoprule.control.engine import Engine
 from stoprule.control.spec import parse_reopen, parse_spec
 from stoprule.control.status import Check, Status
 from stoprule.errors import InvalidBatch
-from stoprule.stats.types import Array
 from stoprule_client._shared import ObservationBuffer, ReopenFields, SpecFields
 
 
@@ -98,24 +98,18 @@ class Controller:
     def _count_observed(self) -> bool:
         """Whether the session has stopped. Once it has, observations are let go."""
         rows, began = self._observed.take(), monotonic()
-        if not self._stopped:
-            status = self._count_until_refused(np.frombuffer(rows.data).reshape(-1, rows.width))
+        table = np.frombuffer(rows.data).reshape(-1, rows.width)
+
+        def send(count: int) -> bool:
+            status = self._note(self._engine.update(table[:count]))
             if not self._stopped:
                 self._observed.pace(status, monotonic() - began)
-        return self._stopped
+            return not self._stopped
 
-    def _count_until_refused(self, rows: Array) -> Status:
-        """Halve a refused batch, so that one bad observation costs none before it."""
-        start, size = 0, len(rows)
-        while True:
-            try:
-                status = self._note(self._engine.update(rows[start : start + size]))
-            except InvalidBatch as error:
-                if size == 1:
-                    error.add_note(f"It and the {len(rows) - start - 1} after it are not counted.")
-                    raise
-                size //= 2
-                continue
-            start += size
-            if start >= len(rows) or self._stopped:
-                return status
+        try:
+            return self._stopped or not until_refused(send, len(table))
+        except InvalidBatch as error:
+            error.add_note(
+                f"It and the {len(table) - (error.row or 0) - 1} after it are not counted."
+            )
+            raise
