@@ -13,12 +13,7 @@ from stoprule.fields import Name, Positive, SpecModel
 from stoprule.rules import registry
 from stoprule.rules.base import Rule
 from stoprule.rules.selection.base import SelectionRule
-from stoprule.rules.selection.problem import (
-    Constraint,
-    Criterion,
-    Problem,
-    Select,
-)
+from stoprule.rules.selection.problem import Constraint, Criterion, Problem, Select
 
 _FIELDS = {
     *("name", "tags", "alternatives", "select", "columns", "sampling", "method", "precision"),

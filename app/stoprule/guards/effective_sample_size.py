@@ -9,21 +9,17 @@ from stoprule.guards.findings import NOT_SETTLED, Finding, Wait
 from stoprule.guards.least_run import LEAST_RUN, shortening
 from stoprule.stats.effective_sample_size import effective_size
 from stoprule.stats.series import Series
-from stoprule.stats.skewness import skewness
 from stoprule.streams.warmup import transient
 
 LEAST = 100
 """Effective observations before a stop: σ² is poorly known from fewer."""
-PER_SKEW = 20
-"""More for each unit of the cells' squared skewness, since a tail is seen late,"""
 PER_STREAM = 20
-"""and for each further stream, whose start-up must be told from its noise."""
+"""More for each further stream, whose start-up must be told from its noise."""
 LEAST_BATCHES = 70
 """The same of 128 batch means. Fast noise can make the first large while this is small."""
 SHORT_RUN_BATCHES = 50_000
 """Over n, so many more: a short run is cheap to lengthen, and likeliest to hide something."""
 
-_MOST_SKEW = 6  # more is a spike, for which the interval is widened
 _LEAST_SHARE = 0.4  # of both, however short a time scale the spec vouches for
 
 
@@ -39,8 +35,7 @@ def check(evidence: Evidence) -> Iterator[Finding]:
 def shortfall(series: Series, target: ResolvedTarget) -> Wait | None:
     n, size = series.n, effective_size(series)
     share = max(_LEAST_SHARE, math.sqrt(shortening(target)))
-    needed = share * LEAST + PER_SKEW * min(skewness(series) ** 2, _MOST_SKEW)
-    needed += PER_STREAM * (series.streams - 1)
+    needed = share * LEAST + PER_STREAM * (series.streams - 1)
     if size.observations < needed:
         message = (
             f"The effective sample size is too small: {math.floor(size.observations):,}, "

@@ -10,7 +10,7 @@ T = TypeVar("T", float, Array)
 
 
 class Calibration(NamedTuple):
-    """The constants of `allowance` for one use. docs/auto.md gives the study behind each."""
+    """The constants of `allowance` for one use. Each was set by that use's coverage study."""
 
     stopping: float
     """A stop comes when the sample's variance is low, even with no skew."""

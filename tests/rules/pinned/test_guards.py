@@ -104,8 +104,9 @@ SIZES = {
     "B": (autoregression(0.97, 20_000, 1), None, 1, 16_225),
     "B under fast noise": (autoregression(0.98, 20_000, 2) + 2 * noise(20_000), None, 1, 19_242),
     "B on the shortest time scale": (autoregression(0.98, 20_000, 2) + noise(20_000), 2, 1, 2994),
-    "E with skew": (skewed(0.96)[:, 0], None, 0, 6758),
-    "E on a short time scale": (skewed(0.9)[:, 0], 30, 0, 2103),
+    "B with skew": (skewed(0.96)[:, 0], None, 1, 6289),
+    "E on a short time scale": (autoregression(0.98, 20_000, 0), 30, 0, 4919),
+    "E with skew": (np.exp(autoregression(0.96, 20_000, 3)), 30, 0, 1243),
 }
 """The run, its time scale, which of E and B falls short last, and the count."""
 
@@ -126,17 +127,16 @@ def test_the_count_at_which_the_effective_sample_is_large_enough(case, only):
     assert reasons_about(least, values, **RUN, time_scale=scale) == ("too_correlated", MET)
 
 
-@pytest.mark.parametrize(("streams", "power"), [(4, 1), (1, 3)])
-def test_the_bar_on_e_rises_with_streams_and_with_skew_up_to_a_cap(streams, power, only):
+def test_the_bar_on_e_rises_with_streams(only):
+    streams = 4
     only(effective_sample_size.check)
 
     def data(phi):
-        return stats.norm.logsf(autoregression(phi, 8192, 6)) ** power
+        return stats.norm.logsf(autoregression(phi, 8192, 6))
 
     pair = either_side(
         data, lambda x: auto.Run.of(x).spare_observations(streams=streams), 0.5, 0.99
     )
-    assert (auto.Run.of(pair[0]).gamma ** 2 > 6) == (power == 3)
     named = [dict(zip("abcd", np.split(values, streams), strict=False)) for values in pair]
     assert [one_look(each, **RUN)[1] for each in named] == ["too_correlated", MET]
 

@@ -77,7 +77,7 @@ class Run:
 
     def spare_observations(self, time_scale=100, streams=1):
         """E less its bar."""
-        bar = 100 * _share(time_scale) + 20 * min(self.gamma**2, 6) + 20 * (streams - 1)
+        bar = 100 * _share(time_scale) + 20 * (streams - 1)
         return self.e - bar
 
     def spare_batches(self, time_scale=100):

@@ -22,7 +22,8 @@ from stoprule.streams.pooling import Pool
 
 LOOKS = 64
 """Neighbouring checkpoints share most of their data: all of a run's count as about this many."""
-
+JUMP = 2
+"""Times the width that a smooth distribution would give, past which an interval spans a jump."""
 _SEARCHED = 3  # half-widths each way: the next estimate and its widest interval lie within
 
 AT_A_JUMP = Wait(
@@ -129,13 +130,13 @@ def _across_jumps(
 
     Beside an atom or a gap, the interval collapses the moment that chance carries it to one
     side, and a rule that looks often would stop just then. A jump shows as a wider interval
-    that is twice as wide as a smooth distribution would make it.
+    that is wider still than a smooth distribution would make it.
     """
     n, p, confidence = sample.n, level_of(target), target.confidence
     strict = 1 - (1 - confidence) / LOOKS
     low, high = _ends(sample, rank_of(n, p), *quantile_ranks(n, p, strict, efficiency))
     ratio = critical_values.normal(strict) / critical_values.normal(confidence)
-    return (low, high) if high - low > 2 * ((upper - lower) * ratio) else (lower, upper)
+    return (low, high) if high - low > JUMP * ((upper - lower) * ratio) else (lower, upper)
 
 
 def _ends(sample: OrderStatistics, rank: int, first: int, last: int) -> tuple[float, float]:

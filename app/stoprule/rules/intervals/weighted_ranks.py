@@ -12,7 +12,7 @@ from stoprule.guards.rare_events import too_few_events
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.auto_mean import auto_interval
 from stoprule.rules.intervals.delta_method import allow_for_weights_and_controls
-from stoprule.rules.intervals.ranks import AT_A_JUMP, LOOKS, stopping_allowance
+from stoprule.rules.intervals.ranks import AT_A_JUMP, JUMP, LOOKS, stopping_allowance
 from stoprule.stats import critical_values
 from stoprule.stats.binomial_interval import clopper_pearson
 from stoprule.stats.series import Series
@@ -20,8 +20,6 @@ from stoprule.stats.types import Array
 from stoprule.stats.weighted_quantiles import WeightedPiece, WeightedQuantiles
 from stoprule.streams.pooling import Pool
 from stoprule.streams.weighted_rows import cell_sums, weighted_rows
-
-_GAP = 2  # times the normal growth in width at a stricter level, which shows a gap in the values
 
 
 def weighted_interval(pool: Pool, estimand: WeightedQuantile) -> Estimate:
@@ -55,7 +53,7 @@ def weighted_interval(pool: Pool, estimand: WeightedQuantile) -> Estimate:
     if target.precision.stops:
         strict = 1 - (1 - target.confidence) / LOOKS
         low, high = ends(strict)
-        if high - low > _GAP * (upper - lower) * critical_values.normal(strict) / normal:
+        if high - low > JUMP * (upper - lower) * critical_values.normal(strict) / normal:
             lower, upper = low, high
     estimate.half_width, estimate.ends = max(value - lower, upper - value), (lower, upper)
     tolerance = target.precision.tolerance(abs(value))

@@ -4,18 +4,9 @@ from typing import Literal
 
 from stoprule.rules.base import SamplingRule
 from stoprule.rules.estimate import Estimate
-from stoprule.rules.intervals.batches import (
-    DONG_GLYNN,
-    LONG_BATCHES,
-    fixed_batches,
-)
-from stoprule.rules.intervals.delta_method import (
-    SMOOTH_ESTIMANDS,
-)
-from stoprule.rules.parameters import (
-    FixedBatches,
-    MeanBatches,
-)
+from stoprule.rules.intervals.batches import DONG_GLYNN, LONG_BATCHES, fixed_batches
+from stoprule.rules.intervals.delta_method import SMOOTH_ESTIMANDS
+from stoprule.rules.parameters import FixedBatches, MeanBatches
 from stoprule.stats.types import State
 from stoprule.streams.pooling import Pool
 

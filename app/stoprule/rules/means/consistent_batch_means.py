@@ -11,9 +11,7 @@ from stoprule.rules.intervals.batches import (
     consistent_estimate,
 )
 from stoprule.rules.intervals.delta_method import SMOOTH_ESTIMANDS
-from stoprule.rules.parameters import (
-    GrowingBatches,
-)
+from stoprule.rules.parameters import GrowingBatches
 from stoprule.stats.types import State
 from stoprule.streams.pooling import Pool
 

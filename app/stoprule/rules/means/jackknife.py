@@ -14,15 +14,9 @@ from stoprule.guards.findings import Wait
 from stoprule.rules.base import SamplingRule
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.batches import ROWS_OR_BATCHES, SMOOTH, consistent_estimate
-from stoprule.rules.parameters import (
-    GrowingBatches,
-)
+from stoprule.rules.parameters import GrowingBatches
 from stoprule.stats import critical_values
-from stoprule.stats.batch_variance import (
-    Edges,
-    equal_edges,
-    growing_edges,
-)
+from stoprule.stats.batch_variance import Edges, equal_edges, growing_edges
 from stoprule.stats.cells import Cells
 from stoprule.stats.types import State
 from stoprule.streams.pooling import Pool

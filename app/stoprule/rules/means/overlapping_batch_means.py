@@ -8,25 +8,11 @@ from pydantic import Field
 from stoprule.fields import Number
 from stoprule.rules.base import Method, SamplingRule
 from stoprule.rules.estimate import Estimate
-from stoprule.rules.intervals.batches import (
-    LONG_BATCHES,
-    batch_interval,
-    too_short,
-)
-from stoprule.rules.intervals.delta_method import (
-    SMOOTH_ESTIMANDS,
-    linearised,
-)
-from stoprule.rules.parameters import (
-    EXPONENT,
-    Exponent,
-)
+from stoprule.rules.intervals.batches import LONG_BATCHES, batch_interval, too_short
+from stoprule.rules.intervals.delta_method import SMOOTH_ESTIMANDS, linearised
+from stoprule.rules.parameters import EXPONENT, Exponent
 from stoprule.stats import critical_values
-from stoprule.stats.batch_variance import (
-    Walk,
-    growing_size,
-    overlapping,
-)
+from stoprule.stats.batch_variance import Walk, growing_size, overlapping
 from stoprule.stats.series import Series
 from stoprule.stats.types import State
 from stoprule.streams.pooling import Pool

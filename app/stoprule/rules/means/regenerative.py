@@ -8,9 +8,7 @@ from stoprule.rules.base import SamplingRule
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.batches import GLYNN_WHITT
 from stoprule.rules.intervals.student import student_estimate
-from stoprule.rules.parameters import (
-    EarlyStopPenalty,
-)
+from stoprule.rules.parameters import EarlyStopPenalty
 from stoprule.stats.types import State
 from stoprule.streams.pooling import Pool
 

@@ -2,11 +2,7 @@
 
 from stoprule.rules.base import SamplingRule
 from stoprule.rules.estimate import Estimate
-from stoprule.rules.intervals.batches import (
-    DONG_GLYNN,
-    LONG_BATCHES,
-    fixed_batches,
-)
+from stoprule.rules.intervals.batches import DONG_GLYNN, LONG_BATCHES, fixed_batches
 from stoprule.rules.intervals.delta_method import SMOOTH_ESTIMANDS
 from stoprule.rules.parameters import StsArea
 from stoprule.stats.types import State

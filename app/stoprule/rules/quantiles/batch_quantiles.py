@@ -9,10 +9,7 @@ from stoprule.estimands.quantile import Quantile
 from stoprule.guards import lists
 from stoprule.rules.base import SamplingRule
 from stoprule.rules.estimate import Estimate
-from stoprule.rules.intervals.batches import (
-    NO_THEOREM,
-    too_short,
-)
+from stoprule.rules.intervals.batches import NO_THEOREM, too_short
 from stoprule.rules.intervals.ranks import (
     conclude,
     level_of,
@@ -20,16 +17,10 @@ from stoprule.rules.intervals.ranks import (
     order_statistics,
     woodruff_interval,
 )
-from stoprule.rules.parameters import (
-    FixedBatches,
-    MeanBatches,
-    StsArea,
-)
+from stoprule.rules.parameters import FixedBatches, MeanBatches, StsArea
 from stoprule.stats import critical_values
 from stoprule.stats.batch_quantiles import Areas, Spread
-from stoprule.stats.batch_variance import (
-    equal_edges,
-)
+from stoprule.stats.batch_variance import equal_edges
 from stoprule.stats.checkpoints import COARSE, STEADY, Grid
 from stoprule.stats.order_statistics import rank_of, recut
 from stoprule.stats.sequential_critical_values import Statistic, reported, sequential

@@ -15,9 +15,7 @@ from stoprule.rules.intervals.batches import (
 )
 from stoprule.rules.intervals.ellipsoid import ellipsoid, singular
 from stoprule.rules.intervals.mean_vector import vector_estimate
-from stoprule.rules.parameters import (
-    GrowingBatches,
-)
+from stoprule.rules.parameters import GrowingBatches
 from stoprule.stats.batch_variance import batch_covariance, growing_edges
 from stoprule.stats.types import Array, State
 from stoprule.streams.pooling import Pool
