@@ -106,6 +106,7 @@ LOOSE = [
     ("overlapping_batch_means", "M/M/1 waits", "relative", 0.3),
 ]
 AUTO = [
+    ("auto", "M/M/1 waits", "relative", 0.3),
     ("auto", "M/M/1 waits by cycle", "relative", 0.3),
     ("auto", "M/M/1 number in system", "relative", 0.3),
     ("auto", "ratio of skewed pairs", "relative", 0.25),

@@ -134,6 +134,8 @@ def test_the_blocks_of_a_page_run(page, server, tmp_path):
     code, output = run_page(page.read_text("utf-8"), server.url, tmp_path)
     print(output)
     assert code == 0, output[-4000:]
+    if page == ROOT / "README.md":
+        assert re.search("```text\n(.*?)```", page.read_text("utf-8"), re.S)[1] in output
 
 
 @pytest.mark.parametrize(
