@@ -61,10 +61,17 @@ def noise(mean, sd, n=20_000):
     return np.random.default_rng(2).normal(mean, sd, n)
 
 
+def to_digits(values, digits):
+    return np.array([float(f"{value:.{digits}g}") for value in values])
+
+
 @pytest.mark.parametrize("sampling", ["steady_state", "independent"])
 @pytest.mark.parametrize(
     ("values", "estimand", "step"),
     [
+        (to_digits(noise(1000.003, 0.0015), 6), "mean", "0.01"),  # finer steps below 1000
+        (to_digits(noise(-999.9995, 0.0015), 6), "mean", "0.01"),
+        (to_digits(noise(11.01, 1), 3), MEDIAN, "0.1"),
         (noise(1000.003, 0.0015).round(2), "mean", "0.01"),
         (noise(1000.001, 0.0015).round(2), "mean", "0.01"),  # its first hundreds are all 1000
         (noise(-0.253, 0.02).round(1), "mean", "0.1"),
@@ -89,6 +96,8 @@ def test_coarse_rounding_draws_a_warning(values, estimand, step, sampling):
         (noise(5, 1).astype(np.float32), "mean"),
         (noise(5.01, 1).round(), MEDIAN),
         (noise(5.01, 1).round(4), MEDIAN),
+        (to_digits(np.exp(noise(-1, 2)), 3), MEDIAN),  # coarse only far from the median
+        (to_digits(noise(0, 1), 3), "mean"),
     ],
 )
 def test_exact_values_and_fine_rounding_draw_none(values, estimand):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from stoprule.estimands.target import ResolvedTarget
 from stoprule.guards.findings import Finding
 from stoprule.stats.series import Series
-from stoprule.stats.types import State
+from stoprule.stats.types import Array, State
 from stoprule.streams.pooling import Pool
 
 ALARM_GROWTH = 2  # so that as much new data clears an alarm as raised it
@@ -24,6 +24,7 @@ class Evidence:
     memory: State
     """Kept from one checkpoint to the next. Replace its values, and never change one in place."""
     half_width: float | None = None
+    value: float | Array | None = None
 
     @property
     def correlated(self) -> list[Series]:

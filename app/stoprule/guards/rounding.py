@@ -21,12 +21,15 @@ def warn(evidence: Evidence) -> Iterator[Finding]:
         return
     if kind not in ("mean", "time_average", "quantile"):
         return
-    if (step := _step(pool.streams[0].first.sample().tobytes())) is None:
+    if (written := _written(pool.streams[0].first.sample().tobytes())) is None:
         return
-    bias = step / 2
-    for series in pool.series if kind != "quantile" else ():
-        spread = min(10.0, math.sqrt(series.variance or 0.0) * series.unit / step)
-        bias *= math.exp(-2 * math.pi**2 * max(0.0, spread**2 - 1 / 4))  # rounding adds up to q²/4
+    spreads = [math.sqrt(series.variance or 0.0) * series.unit for series in pool.series]
+    spread = 0.0 if kind == "quantile" else min(spreads)
+    step, digits = written
+    if digits and (size := float(np.abs(evidence.value or 0.0)) + spread + evidence.half_width):
+        step = max(step, 10.0 ** (Decimal(size).adjusted() + 1 - digits))
+    noise = min(10.0, spread / step) ** 2 - 1 / 4  # rounding itself adds up to q²/4
+    bias = step / 2 * math.exp(-2 * math.pi**2 * max(0.0, noise))
     if bias > evidence.half_width:
         message = (
             f"The values go in steps of {step:.3g}. If that is rounding, it could move the "
@@ -37,20 +40,22 @@ def warn(evidence: Evidence) -> Iterator[Finding]:
 
 
 @lru_cache(maxsize=256)
-def _step(sample: bytes) -> float | None:
+def _written(sample: bytes) -> tuple[float, int] | None:
     """The unit of the last decimal, or of a float32's last bit, if the values differ by it.
 
+    With it come the most significant digits of any, since `%g` gives larger values larger steps.
     Whole numbers are taken to be exact, and so are halves, quarters and the like.
     """
     values = np.unique(np.frombuffer(sample)).tolist()
-    places = 0
+    places = most = 0
     for value in values:
         _, digits, exponent = Decimal(repr(value)).normalize().as_tuple()
         if len(digits) > _MOST_DIGITS:
-            return _float32_step(values)
-        places = max(places, -int(exponent))
+            return (step, 0) if (step := _float32_step(values)) else None
+        places, most = max(places, -int(exponent)), max(most, len(digits))
     steps = [int(Decimal(repr(value)).scaleb(places)) for value in values]
-    return 10.0**-places if places and math.gcd(*(s - steps[0] for s in steps)) == 1 else None
+    on_grid = places and math.gcd(*(s - steps[0] for s in steps)) == 1
+    return (10.0**-places, most) if on_grid else None
 
 
 def _float32_step(values: list[float]) -> float | None:

@@ -153,7 +153,9 @@ class SamplingDriver:
         estimate.assumes = assumptions(pool)
         if target.mixing:
             estimate.diagnostics |= _of_chains(target.mixing, estimate, target.confidence)
-        evidence = Evidence(n, pool.target, pool, estimate.series, memory, estimate.half_width)
+        evidence = Evidence(
+            n, pool.target, pool, estimate.series, memory, estimate.half_width, estimate.value
+        )
         return decide(
             estimate,
             [finding for guard in rule.guards for finding in guard(evidence)],
