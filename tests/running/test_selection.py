@@ -69,15 +69,17 @@ def test_alternatives_take_turns_and_each_turn_is_reversed(common):
     assert "".join(calls[:30]) == "abccba" * 5
 
 
+@pytest.mark.parametrize("common", [True, False])
 @pytest.mark.parametrize("order", [(1.0, 1.05), (1.05, 1.0)])
-def test_a_trend_in_the_machines_speed_does_not_sway_a_timing(order):
+def test_a_trend_in_the_machines_speed_does_not_sway_a_timing(order, common):
     calls = itertools.count()
 
     def timed(seed, cost):
         return cost * (1 + next(calls) / 50) + random.Random(f"{seed} {cost}").gauss(0, 0.05)
 
-    select = {"best": "min", "indifference": 0.04}
-    assert stoprule.run(timed, alternatives=order, select=select, seed=1).selected == "1"
+    select = {"best": "min", "indifference": 0.04, "common_random_numbers": common}
+    status = stoprule.run(timed, alternatives=order, select=select, max_observations=5000, seed=1)
+    assert (status.state, status.selected) == ("converged", "1")
 
 
 @pytest.mark.parametrize("processes", [1, 2])

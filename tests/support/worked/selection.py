@@ -114,12 +114,15 @@ def select(kind, outputs, delta, alpha, paired, constraints=0):
     while True:
         rounds.append(counts.copy())
         samples = {i: kind.of(outputs[i][: counts[i]]) for i in sorted(alive)}
+        suspect = allow_for_correlation(samples.values())
+        if not paired and getattr(samples[min(alive)], "tau", 1) > 1:
+            paired, leader = True, min(alive, key=lambda i: samples[i].mean)
         if paired and leader is not None:
             behind = {i: samples[i].less(samples[leader]).mean for i in alive - {leader}}
             leader = min([leader, *behind], key=lambda i: behind.get(i, 0))
         else:
             leader = min(alive, key=lambda i: samples[i].mean)
-        doubts, shares, suspect = {}, {}, allow_for_correlation(samples.values())
+        doubts, shares = {}, {}
         if paired:
             differences = {i: samples[i].less(samples[leader]) for i in alive - {leader}}
             own = [samples[leader].less(samples[leader])] if kind is Replications else []

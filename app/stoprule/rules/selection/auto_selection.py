@@ -76,7 +76,7 @@ class AutoSelection(SelectionRule[Auto]):
         goals = np.where(uncleared & undecided, _grown(counts, doubt), counts)
         # One that looks better, but may be infeasible, asks nothing more of the leader.
         if (compared := uncleared & (feasible | (gaps >= 0))).any():
-            allocate = _allocate_paired if self.problem.paired else self._allocate_unpaired
+            allocate = _allocate_paired if "leader" in memory else self._allocate_unpaired
             goals = np.maximum(goals, allocate(outputs, leader, compared, _ratio(margins, room)))
         return Screening(states, leader, goals)
 
@@ -106,7 +106,8 @@ class AutoSelection(SelectionRule[Auto]):
         column, sign = self.problem.objective.column, self.problem.objective.sign
         means = outputs.means(column)
         leader = int(np.where(feasible, sign * means.value, np.inf).argmin())
-        if not self.problem.paired:
+        # A drift that all share, such as a machine's speed, cancels in pairs. Any may be paired.
+        if not (self.problem.paired or means.correlated or "leader" in memory):
             own, theirs = self._unpaired_margins(outputs, leader)
             return leader, sign * (means.value - means.value[leader]), np.hypot(own, theirs), False
 

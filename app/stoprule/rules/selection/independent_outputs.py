@@ -128,5 +128,6 @@ def _describe(values: Array, counts: Counts, ranges: Array, least: int) -> Sampl
         below=room,
         above=room,
         start=FIRST_STAGE,
+        correlated=bool(sigmas > _LIKELY),
         suspect=bool(sigmas > _SUSPECT and counts.max() < _LEAST_IF_SUSPECT),
     )

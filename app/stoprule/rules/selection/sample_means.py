@@ -37,6 +37,8 @@ class SampleMeans:
     """Further room on each side for the true mean: infinite where nothing is known yet."""
     start: float
     """The count in the first round."""
+    correlated: bool = False
+    """Whether replications proved to be correlated, which the errors allow for."""
     suspect: bool = False
     """Whether the samples look correlated, and are too short to show how much."""
 
