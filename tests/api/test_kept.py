@@ -66,14 +66,18 @@ def test_a_column_is_kept_once_and_only_for_a_quantile(api):
 
 
 def test_only_a_checkpoint_reads_them(api, monkeypatch):
-    session, values = api.open(estimand=MEDIAN), autoregressive(17_920)
-    api.feed(session, values[:16_384])
+    values = autoregressive(25_000)
+    local = Controller(estimand=MEDIAN)
+    local.update(values)
+    last, due = (check.n for check in local.history()[-2:])
+    session = api.open(estimand=MEDIAN)
+    api.feed(session, values[:last])
     reads, read = [], StoredArchive.chunks
     monkeypatch.setattr(StoredArchive, "chunks", lambda *call: reads.append(call) or read(*call))
-    assert api.feed(session, values[16_384:-1])["n"] == 16_384
-    assert ok(api.get(session))["received"] == 17_919
+    assert api.feed(session, values[last : due - 1])["n"] == last
+    assert ok(api.get(session))["received"] == due - 1
     assert not reads
-    assert api.feed(session, values[-1:])["n"] == 17_920
+    assert api.feed(session, values[due - 1 : due])["n"] == due
     assert reads
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from stoprule import limits
+from stoprule.control.spec import Spec
 from stoprule.store import queries
 from tests.support.api import Api, ok, problem
 from tests.support.hostile import hostile_bodies, memory_cap
@@ -67,7 +68,7 @@ def test_the_longest_names_fit_the_indexes(api):
 
 
 def test_streams(web, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_STREAMS", 2)
+    monkeypatch.setattr(Spec, "most_streams", 2)
     session = web.open()
     for stream in "aba":
         web.feed(session, [1], stream=stream)
@@ -76,7 +77,7 @@ def test_streams(web, monkeypatch):
 
 
 def test_a_long_history_is_thinned_and_keeps_its_end(api, monkeypatch):
-    session = api.open(sampling="independent")
+    session = api.open(sampling="independent", method="chow_robbins")  # which skips no checkpoint
     api.feed(session, np.arange(100))
     whole = ok(api.get(f"{session}/history"))["items"]
     assert len(whole) == 100

@@ -49,7 +49,7 @@ def test_a_start_up_that_is_not_over_does_not_stop(name, monkeypatch):
         return sum(end.state == "converged" for end in ends)
 
     assert stops() <= 1
-    monkeypatch.setattr(truncation, "slow_tail", lambda cells: 0)
+    monkeypatch.setattr(truncation, "slow_tail", lambda *_: 0)
     assert stops() >= 3
 
 
