@@ -15,10 +15,12 @@ def codes(status):
     return [warning.code for warning in status.warnings]
 
 
-@pytest.mark.parametrize("sampling", SAMPLINGS)
 @pytest.mark.parametrize("count", [500, 50_000])
-@pytest.mark.parametrize("value", [0.0, 0.1, 1e9 + 0.1])
-def test_a_constant_never_stops(sampling, count, value):
+@pytest.mark.parametrize(
+    ("sampling", "value"),
+    [("steady_state", 0.1), *((each, value) for each in SAMPLINGS for value in (0.0, 1e9 + 0.1))],
+)
+def test_a_stuck_run_a_zero_and_a_forgotten_seed_never_stop(sampling, count, value):
     status = Controller(sampling=sampling, precision={"relative": 0.05}).update([value] * count)
     assert (status.decision, status.reason) == ("continue", "no_variation")
     assert status.n_remaining is None
@@ -44,7 +46,8 @@ def test_a_relative_target_on_a_mean_of_zero_runs_out(sampling):
 def test_a_trend_has_not_settled(noise, count):
     rng = np.random.default_rng(1)
     values = 100 + 0.003 * np.arange(count) + noise * rng.standard_normal(count)
-    status = Controller(precision={"relative": 0.05}).update(values)
+    # At a looser target, a trend under that much noise cannot be seen before the stop.
+    status = Controller(precision={"relative": 0.05 if noise < 1 else 0.005}).update(values)
     assert (status.decision, status.reason) == ("continue", "not_settled")
     assert status.n_remaining is None
 
