@@ -4,7 +4,6 @@ A guard that never holds a run alone, or holds only sound ones, can go.
 """
 
 from collections import Counter
-from dataclasses import replace
 from functools import partial
 
 from benchmarks.coverage import BATTERY
@@ -26,12 +25,13 @@ def watched(guard, evidence):
 
 
 def decide(estimate, findings, *arguments, decide=sampling.decide, **options):
-    if len(set(waiting)) == 1:
-        unguarded = decide(replace(estimate), (), *arguments, **options)
+    decision = decide(estimate, findings, *arguments, **options)
+    if len(set(waiting)) == 1 and not decision.met:
+        unguarded = decide(estimate, (), *arguments, **options | {"memory": None})
         if unguarded.met:
             held.setdefault(waiting[0], (unguarded.lower, unguarded.upper))
     waiting.clear()
-    return decide(estimate, findings, *arguments, **options)
+    return decision
 
 
 def measure(case, options):

@@ -65,3 +65,9 @@ def start_server(new_database):
     yield start
     for started in servers:
         started.kill()
+
+
+@pytest.fixture
+def no_bounds(monkeypatch):
+    """Makes every guard wait as it does at a tight target, however loose this one is."""
+    monkeypatch.setattr("stoprule.guards.findings.Bound.fits_at", lambda *_: float("inf"))

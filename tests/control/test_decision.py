@@ -91,7 +91,7 @@ def test_a_stop_at_an_effective_sample_size():
 
 
 @pytest.mark.parametrize("ending", ["converged", "exhausted", "closed"])
-def test_every_stop_says_what_it_assumes(ending):
+def test_every_stop_says_what_it_assumes(ending, no_bounds):
     spec = {"converged": {"precision": {"absolute": 1}}, "exhausted": {"max_observations": 6000}}
     controller = Controller(**spec.get(ending, {}), warmup=0)
     assert controller.update(NOISE[:3000]).assumes is None

@@ -68,7 +68,7 @@ def test_a_start_up_is_cut_in_whole_cycles():
     assert status.estimate == pytest.approx(10, abs=0.04)
 
 
-def test_correlated_cycles_are_judged_as_a_correlated_run():
+def test_correlated_cycles_are_judged_as_a_correlated_run(no_bounds):
     spec = {"period": 8, "time_scale": 8, "precision": {"absolute": 1.0}}
     status = run_to_stop(spec, interleaved(0.8, 8)(np.random.default_rng(0)))
     assert status.n > 8 * 400

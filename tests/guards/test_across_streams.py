@@ -40,7 +40,7 @@ def test_the_drifting_stream_is_named_and_blocks_even_a_published_rule(remove):
     assert in_turn(streams, 500, **spec).state == "converged"
 
 
-def test_a_stream_that_died_in_its_warm_up_blocks_nothing_and_is_named():
+def test_a_stream_that_died_in_its_warm_up_blocks_nothing_and_is_named(no_bounds):
     live = np.random.default_rng(0).normal(10, 1, 20_000)
     alone = in_turn({"live": live}, 500, **LOOSE)
     status = in_turn({"dead": np.linspace(50, 30, 400), "live": live}, 500, **LOOSE)

@@ -30,6 +30,8 @@ from stoprule.rules.intervals import steady_mean
 from stoprule.stats.skewness import REPLICATIONS, Calibration
 from tests.support.runs import codes, run
 
+pytestmark = pytest.mark.usefixtures("no_bounds")
+
 LOOSE = {"relative": 0.2}
 NEAR_TEN = mapped(AR, lambda x: 10 + x)
 SPECTRAL = (slow_component.check, long_memory.check)

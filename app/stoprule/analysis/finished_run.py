@@ -58,7 +58,12 @@ class FinishedRun:
             result = Analysis(**dict(whole))
         else:
             refuted = self._refutation(status, whole) if status.state == "converged" else None
-            status = self._judge_whole() if refuted else status
+            if refuted:  # but not by a drift that is small beside the target
+                judged = self._judge_whole()
+                if judged.state != "converged" or self._refutation(status, judged):
+                    status = judged
+                else:
+                    refuted = None
             result = _combined(status, whole, refuted)
         result._spec, result._history = self._spec.model_dump(mode="json"), self._history
         return result

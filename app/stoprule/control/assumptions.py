@@ -16,15 +16,20 @@ def assumptions(pool: Pool) -> str:
             f"with under about 1/{_rounded(size / EVENTS)} of its mass, could not have been seen."
         )
     rare = f"an event rarer than about 1 in {_rounded((pool.kish_size or pool.n) / EVENTS)}"
-    if pool.target.steady:
-        layout = pool.target.layout
-        slow = float(f"{max(part.length for part in pool.parts) / CHANGES:.2g}")
-        slow = max(2, round(slow)) if layout.clock is None else slow
-        beside = ", its cycle aside" if layout.period else ""
-        unseen = f"a change slower than about {layout.in_words(slow)}{beside}, nor {rare}"
-    else:
-        unseen = f"{rare}, nor a drift over more than its {pool.n:,} observations"
-    return f"This run could not have seen {unseen}; it assumes that neither matters."
+    # However large a rare value is, it counts as one to a quantile or a probability.
+    ranked = pool.target.estimand.type in ("quantile", "probability") and not pool.kish_size
+    if not pool.target.steady:
+        if ranked:
+            return "The observations are taken to be independent, and all of one distribution."
+        return f"This run could not have seen {rare}; it assumes that none matters."
+    layout = pool.target.layout
+    slow = float(f"{max(part.length for part in pool.parts) / CHANGES:.2g}")
+    slow = max(2, round(slow)) if layout.clock is None else slow
+    change = f"a change slower than about {layout.in_words(slow)}"
+    change += ", its cycle aside" if layout.period else ""
+    if ranked:
+        return f"This run could not have seen {change}; it assumes that none matters."
+    return f"This run could not have seen {change}, nor {rare}; it assumes that neither matters."
 
 
 def _rounded(count: float) -> str:

@@ -8,12 +8,12 @@ from typing import cast
 import numpy as np
 
 from stoprule.control.status import Point
+from stoprule.control.widening import allowed_error, room_for, widened
 from stoprule.estimands.precision import Precision
 from stoprule.guards.findings import ONE_OBSERVATION, UNDEFINED, Finding, Wait, too_few
 from stoprule.rules.estimate import Estimate
 from stoprule.stats import critical_values
-from stoprule.stats.threshold_test import largest_error
-from stoprule.stats.types import Array
+from stoprule.stats.types import Array, State
 
 _CAUSES = (
     *("durations_grow", "repeated_values", "uneven_weights"),
@@ -47,9 +47,10 @@ class Decision:
     diagnostics: dict[str, float | None] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
 
-    def hold(self, wait: Wait) -> None:
+    def hold(self, wait: Wait, *remarks: str) -> None:
         self.met, self.conclusion, self.final = False, None, wait.final
-        self.reason, self.message = wait.reason, wait.message
+        self.reason = wait.reason
+        self.message = " ".join(filter(None, (wait.message, *remarks, wait.advice)))
 
 
 def finite(value: float | None) -> float | None:
@@ -74,30 +75,43 @@ def decide(
     first_stop: int = 0,
     least: int = 0,
     confidence: float | None = None,
+    memory: State | None = None,
 ) -> Decision:
     """Whether a target may stop at count n: its precision is met, and nothing says to wait.
 
+    A wait whose bound fits the precision gives way, and the interval is widened in its place.
+
     `first_stop` is the method's least run, and `least` the spec's. `confidence` is the level that
-    the interval was built at, if that is not the precision's.
+    the interval was built at, if that is not the precision's. `memory` is the target's.
     """
-    decision = _describe(estimate, n_warmup)
-    waits = [estimate.wait] if estimate.wait else []
+    found, warnings = [estimate.wait] if estimate.wait else [], dict(estimate.warnings)
     for finding in findings:
         if isinstance(finding, Wait):
-            waits.append(finding)
+            found.append(finding)
         else:
-            decision.warnings[finding.code] = finding.message
-    used, needed = n - n_warmup, None
+            warnings[finding.code] = finding.message
+    used, needed, confidence = n - n_warmup, None, confidence or precision.confidence
+    room, own = room_for(estimate, precision, confidence, used), estimate.half_width or 0.0
+    waits = [wait for wait in found if not wait.bound or wait.bound.fits_at(room, used) > used]
     if not waits and n < first_stop:
         waits.append(too_few(used, first_stop - n_warmup))
+    # A guard lifts by chance as well as by right, so the stop that it releases is widened too.
+    memory = {} if memory is None else memory
+    released = memory.pop("held", False) and precision.bounds_width
+    if own <= room and any(wait.bound for wait in waits):
+        memory["held"] = True
+    bounds = [wait.bound for wait in found if wait.bound]
+    if widen := not waits and (bounds or (released and 0 < own < room)):
+        wide = room if precision.bounds_width else max(bound.half_width for bound in bounds)
+        estimate = widened(estimate, wide)
+        warnings |= {each.code: each.message for bound in bounds if (each := bound.warning)}
+    decision = _describe(estimate, n_warmup, warnings)
     if decision.half_width is None:
         waits = waits or [ONE_OBSERVATION if used < 2 else UNDEFINED]
     elif precision.weighs_risk:
         needed = _weigh_risk(decision, estimate, precision, n, used)
     elif precision.threshold is not None:
-        needed = _weigh_threshold(
-            decision, estimate, precision, confidence or precision.confidence, used
-        )
+        needed = _weigh_threshold(decision, estimate, precision, confidence, used)
     elif precision.bounds_width:
         needed = _weigh_width(decision, estimate, precision, used)
         if decision.met and precision.effective_n:
@@ -108,13 +122,16 @@ def decide(
         decision.reason = "monitoring"
         decision.message = "No precision is set, so there is no stop."
 
+    if widen and own:
+        decision.message += f" It was widened from {own:.3g}, for what so short a run could hide."
     if waits:
         wait = min(waits, key=lambda each: _precedence(each, used))
-        decision.hold(wait)
-        if wait.reason == "too_few_observations" and n_warmup:
-            decision.message += f" Another {n_warmup:,} are warm-up."
-        known = wait.needed is not None and (needed is not None or decision.half_width is None)
-        forecast = max(needed or 0, first_stop - n_warmup, *(each.needed or 0 for each in waits))
+        warm = wait.reason == "too_few_observations" and n_warmup
+        remark = f"Another {n_warmup:,} are warm-up." if warm else ""
+        decision.hold(wait, remark, _beside_target(wait, room, used))
+        lifts = [_lifts_at(each, room, used) or 0 for each in waits]
+        known = _lifts_at(wait, room, used) and (needed is not None or decision.half_width is None)
+        forecast = max(needed or 0, first_stop - n_warmup, *lifts)
         needed = forecast if known and precision.stops else None
     elif decision.met and n < least:
         decision.met, decision.reason = False, "below_min_observations"
@@ -126,24 +143,40 @@ def decide(
     return decision
 
 
-def _precedence(wait: Wait, used: int) -> tuple[int, float]:
+def _lifts_at(wait: Wait, room: float, used: int) -> float | None:
+    """When it will lift or give way, whichever is sooner."""
+    fits = wait.bound.fits_at(room, used) if wait.bound else math.inf
+    return finite(min(fits, wait.needed or math.inf))
+
+
+def _beside_target(wait: Wait, room: float, used: int) -> str:
+    if not (wait.bound and room):
+        return ""
+    if (size := wait.bound.half_width) > room:
+        return f"The estimate could be off by {size:.3g}, and the target allows {room:.3g}."
+    fits = wait.bound.fits_at(room, used)
+    sooner = fits < (wait.needed or math.inf)
+    return f"So loose a target may be met by {math.ceil(fits):,}." if sooner else ""
+
+
+def _precedence(wait: Wait, used: int) -> tuple[int, float, bool]:
     """A cause comes before its symptoms, and then the wait that will last longest.
 
     Too few observations is the cause only while under half of those needed have come.
     """
     minor = wait.reason == "too_few_observations" and 2 * used >= (wait.needed or 0)
     rank = len(_CAUSES) if minor or wait.reason not in _CAUSES else _CAUSES.index(wait.reason)
-    return rank, -(wait.needed or math.inf)
+    return rank, -(wait.needed or math.inf), wait.bound is not None
 
 
-def _describe(estimate: Estimate, n_warmup: int) -> Decision:
+def _describe(estimate: Estimate, n_warmup: int, warnings: dict[str, str]) -> Decision:
     value, half_width = estimate.value, estimate.half_width
     decision = Decision(
         n_warmup=n_warmup,
         assumes=estimate.assumes,
         estimate=plain(value),
         diagnostics={key: finite(value) for key, value in estimate.diagnostics.items()},
-        warnings=dict(estimate.warnings),
+        warnings=warnings,
     )
     if value is None or half_width is None or not math.isfinite(half_width):
         return decision
@@ -186,8 +219,8 @@ def _weigh_width(
     if not tolerance or width / tolerance > 1e12:
         return None
     # Solve (1 + excess / growth) × growth^-rate = the fraction that the width must fall to.
-    excess = estimate.inflation - 1
-    bare = width / estimate.inflation / tolerance
+    excess = estimate.inflation * estimate.student_factor - 1
+    bare = width / (1 + excess) / tolerance
     growth: float = (width / tolerance) ** (1 / estimate.rate)
     for _ in range(6 if excess else 0):
         growth = math.sqrt(growth * (bare * (1 + excess / growth)) ** (1 / estimate.rate))
@@ -225,12 +258,10 @@ def _weigh_threshold(
     side = "above" if value > threshold else "below"
     reach = abs(value - cast(float, decision.lower if side == "above" else decision.upper))
     error = (reach + estimate.margin) / critical_values.normal(confidence)
-    if any(series.correlated for series in estimate.series):
-        confidence = (1 + confidence) / 2  # σ² is rough, and low just when a queue's mean is
-    else:
+    if not any(series.correlated for series in estimate.series):
         # Part of that widening is for optional stopping, for which the test has its own allowance.
         error /= math.sqrt(estimate.inflation)
-    allowed = largest_error(abs(value - threshold), precision.indifference, confidence, used)
+    allowed = allowed_error(estimate, precision, confidence, used)
     decision.met, decision.conclusion = error <= allowed and allowed > 0, side
     if decision.met:
         decision.reason = "threshold_decided"

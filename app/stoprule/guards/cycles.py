@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
+from stoprule.guards.bounds import slow_change
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Wait
 from stoprule.guards.skewness import LEAST, PER_SKEW
@@ -28,8 +30,10 @@ def check(evidence: Evidence) -> Iterator[Finding]:
     needed = max(LEAST_CYCLES, math.ceil(LEAST + PER_SKEW * round(max(skews, default=0), 9)))
     if cycles < needed:
         message = f"Too few whole cycles to trust an interval: {cycles:,} of at least {needed:,}."
-        yield Wait("too_few_observations", message, pool.n * needed / cycles)
-    elif pool.target.find_warmup and (most := max(p.cycles for p in pool.parts)) < LEAST_A_STREAM:
+        if bound := slow_change(evidence):
+            bound = replace(bound, earliest=max(bound.earliest, pool.n * LEAST_CYCLES / cycles))
+        yield Wait("too_few_observations", message, pool.n * needed / cycles, bound=bound)
+    if pool.target.find_warmup and (most := max(p.cycles for p in pool.parts)) < LEAST_A_STREAM:
         message = (
             f"The streams are too short to show a warm-up: none has {LEAST_A_STREAM} whole cycles. "
             "Run each for longer, or give the warm-up in the spec."

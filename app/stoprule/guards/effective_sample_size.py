@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from stoprule.estimands.target import ResolvedTarget
+from stoprule.guards.bounds import drift, slow_change
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import NOT_SETTLED, Finding, Wait
-from stoprule.guards.least_run import LEAST_RUN, shortening
+from stoprule.guards.least_run import LEAST_RUN, SLOW_ADVICE, shortening
 from stoprule.stats.effective_sample_size import effective_size
 from stoprule.stats.series import Series
 from stoprule.streams.warmup import transient
@@ -29,7 +31,10 @@ def check(evidence: Evidence) -> Iterator[Finding]:
             # Under a fixed warm-up nothing else says that a drift is the cause.
             fixed = evidence.target.steady and not evidence.target.find_warmup
             parts = evidence.pool.parts if fixed and not evidence.target.mixing else ()
-            yield NOT_SETTLED if parts and all(transient(p.judged) is None for p in parts) else wait
+            if parts and all(transient(part.judged) is None for part in parts):
+                yield replace(NOT_SETTLED, bound=drift(evidence))
+            else:
+                yield replace(wait, bound=slow_change(evidence))
 
 
 def shortfall(series: Series, target: ResolvedTarget) -> Wait | None:
@@ -45,5 +50,5 @@ def shortfall(series: Series, target: ResolvedTarget) -> Wait | None:
     needed = share * (LEAST_BATCHES + SHORT_RUN_BATCHES / max(n, LEAST_RUN))
     if size.batches < needed:
         message = "The run is too short to measure the slowest of its fluctuations."
-        return Wait("too_correlated", message, n * needed / size.batches)
+        return Wait("too_correlated", message, n * needed / size.batches, advice=SLOW_ADVICE)
     return None

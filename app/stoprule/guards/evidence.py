@@ -23,8 +23,12 @@ class Evidence:
     series: tuple[Series, ...]
     memory: State
     """Kept from one checkpoint to the next. Replace its values, and never change one in place."""
-    half_width: float | None = None
     value: float | Array | None = None
+    half_width: float | None = None
+    plain_half_width: float | None = None
+    """Before `auto` widened it. None for a rule or a precision that has no use for a `Bound`."""
+    only_row: list[float] | None = None
+    """The values that the session's targets read, while every row has had the same."""
 
     @property
     def correlated(self) -> list[Series]:

@@ -15,8 +15,33 @@ class Notice(BaseModel):
 
 
 @dataclass(frozen=True, slots=True)
+class Bound:
+    """How wrong the estimate could be for what a guard saw: a half-width, in its own units."""
+
+    size: float
+    rate: float = 0.5
+    """It shrinks like n to the minus this power,"""
+    floor: float = 0.0
+    """but not below this."""
+    earliest: float = 0.0
+    """The observations past the warm-up before which it cannot be trusted."""
+    warning: Notice | None = None
+    """For a stop that rests on it."""
+
+    @property
+    def half_width(self) -> float:
+        return max(self.size, self.floor)
+
+    def fits_at(self, room: float, n: int) -> float:
+        """The count at which it is forecast to be within `room`: at most n if it is already."""
+        if self.floor > room or not self.size < 1e12 * room:
+            return math.inf
+        return max(self.earliest, n * math.pow(self.size / room, 1 / self.rate))
+
+
+@dataclass(frozen=True, slots=True)
 class Wait:
-    """A reason not to stop, however narrow the interval."""
+    """A reason not to stop on the rule's own interval, however narrow that is."""
 
     reason: str
     message: str
@@ -24,6 +49,10 @@ class Wait:
     """A forecast of the observations after the warm-up at which it lifts, if one can be made."""
     final: bool = False
     """No more data can lift it, and the session ends."""
+    bound: Bound | None = None
+    """A target that leaves room for this need not wait."""
+    advice: str = ""
+    """The option that would settle it."""
 
 
 Finding = Wait | Notice
@@ -34,10 +63,10 @@ def longest(waits: Iterable[Wait | None]) -> Wait | None:
     return max(filter(None, waits), key=lambda wait: wait.needed or math.inf, default=None)
 
 
-def too_few(n: int, needed: float) -> Wait:
+def too_few(n: int, needed: float, bound: Bound | None = None, advice: str = "") -> Wait:
     """The wait of a rule that has n observations past the warm-up and wants more."""
     message = f"Too few observations to trust an interval: {n:,} of at least {needed:,.0f}."
-    return Wait("too_few_observations", message, needed)
+    return Wait("too_few_observations", message, needed, bound=bound, advice=advice)
 
 
 def listed(names: list[str], most: int = 5) -> str:
@@ -53,8 +82,9 @@ NO_VARIATION = Wait(
 )
 NOT_SETTLED = Wait(
     "not_settled",
-    "The run has not settled: it is still drifting, so it has no steady state to estimate yet. "
-    "If this lasts, the model may be unstable, or start too far from its steady state.",
+    "The run has not settled: its mean is still drifting.",
+    advice="If you know when its start-up ends, give that as warmup. "
+    "A run that never settles has no steady state.",
 )
 UNDEFINED = Wait(
     "estimate_undefined", "The estimate or its error is undefined at the current means."

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 
+from stoprule.guards import skewness
 from stoprule.guards.evidence import Evidence
-from stoprule.guards.findings import Finding, Notice, Wait
+from stoprule.guards.findings import Bound, Finding, Notice, Wait
 from stoprule.stats.effective_sample_size import effective_size
 from stoprule.stats.series import Series
 from stoprule.stats.tail import BROAD, Tail, effective_terms, tail_of
@@ -21,6 +22,7 @@ _GROWTH = 1.6  # less than other alarms' doubling, as a wide lognormal raises th
 _MANY_TERMS = 20  # an infinite variance rests on fewer cells than this
 _SPIKE_GAP = 6.0  # the ratio of one large cell to the next, past which it stands alone,
 _SPIKE_CELLS = 128  # among enough cells that a smooth tail would have left no such gap
+_OUTLIER_GAP = 3.0  # the same ratio, between outliers and a body whose own tail is light
 _HEAVY_END = 0.52  # the very largest cells too must show an infinite variance
 _TWO_SIDED_SIGMAS = 0.7  # few, as no common distribution with a variance comes near on both sides
 _TWO_SIDED_WARNING_SHARE = 0.9  # of the alarm's bar there
@@ -41,12 +43,21 @@ def check(evidence: Evidence) -> Iterator[Finding]:
     layout = evidence.target.layout
     signs = {sign for series in evidence.series for sign in _signs(series, bool(layout.period))}
     if until := evidence.alarm("heavy tail", "infinite" in signs, _GROWTH):
-        yield Wait("heavy_tail", _HEAVY, until)
+        yield Wait("heavy_tail", _HEAVY, until, bound=_bound(evidence))
     heavy = "heavy" in signs and layout.weights is None  # their own tail has its own warning
     if until or heavy or "spiky" in signs:
         yield Notice(
             code="heavy_tail", message=_SPIKES if "spiky" in signs and not heavy else _HEAVY
         )
+
+
+def _bound(evidence: Evidence) -> Bound | None:
+    """A heavy tail has none. Replications that are light-tailed but for a few outliers have."""
+    series, *others = evidence.series or (None,)
+    tail = None if series is None or others or series.correlated else tail_of(series)
+    if series and tail and tail.gap > _OUTLIER_GAP and tail.hill_past_gap < _HEAVY_END:
+        return skewness.bound(series, evidence)
+    return None
 
 
 def notice(series: Series) -> Notice | None:

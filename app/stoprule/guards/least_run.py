@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterator
 
 from stoprule.estimands.target import ResolvedTarget
+from stoprule.guards.bounds import unseen_change
+from stoprule.guards.cycles import LEAST_CYCLES
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Wait, too_few
 from stoprule.guards.mixing import ENOUGH_CHAINS
+from stoprule.stats.checkpoints import FINE, Grid
 from stoprule.streams.warmup import LEAST as SHORTEST
 
 DEFAULT_TIME_SCALE = 100
@@ -18,15 +21,23 @@ TIME_SCALES_A_STREAM = 5
 
 LEAST_RUN = TIME_SCALES * DEFAULT_TIME_SCALE
 
-_FIRST_STOP = 4096  # the first count of the grid past that
+SLOW_ADVICE = "If you know the slowest thing in the model, give its time_scale."
+
+_GRID_RUN = 4096  # the first count of the grid past the least run
 
 
-def first_stop(target: ResolvedTarget) -> int:
-    """The first checkpoint at which a correlated run may stop."""
+def least_run(target: ResolvedTarget) -> int:
+    """The first checkpoint at which a correlated run may stop on its own interval."""
     if target.layout.time_scale or target.mixing:
         return SHORTEST  # the guards will tell, once they know the rate of rows or the chains
-    scale = target.time_scale or _FIRST_STOP
-    return min(_FIRST_STOP, max(SHORTEST, math.ceil(TIME_SCALES * scale)))
+    scale = target.time_scale or _GRID_RUN
+    return min(_GRID_RUN, max(SHORTEST, math.ceil(TIME_SCALES * scale)))
+
+
+def steady_grid(target: ResolvedTarget, marks: tuple[int, ...] = FINE) -> Grid:
+    least, layout = least_run(target), target.layout
+    cycles = LEAST_CYCLES * (layout.period or 0) if layout.clock is None else 0
+    return Grid(marks, first_stop=min(least, max(SHORTEST, int(cycles))), coarse_until=least)
 
 
 def shortening(target: ResolvedTarget) -> float:
@@ -53,7 +64,11 @@ def by_default(evidence: Evidence) -> Iterator[Finding]:
         and n < LEAST_RUN
         and (evidence.correlated or target.layout.period)
     ):
-        yield too_few(n, LEAST_RUN)
+        advice = (
+            f"If nothing in the model is as slow as {DEFAULT_TIME_SCALE} observations, a "
+            "time_scale shortens that."
+        )
+        yield too_few(n, LEAST_RUN, unseen_change(evidence), advice)
 
 
 def by_time_scale(evidence: Evidence) -> Iterator[Finding]:

@@ -1,6 +1,7 @@
 """Which guards a rule has. Of several waits, `control.decision` says which is reported."""
 
 from stoprule.guards import (
+    constant,
     controls,
     cycles,
     drifting_stream,
@@ -55,6 +56,7 @@ RUN_LENGTH: tuple[Guard, ...] = (
 AUTO: tuple[Guard, ...] = (
     *BASIC,
     seed_reuse.check,
+    constant.check,
     startup.remember,
     *RUN_LENGTH,
     cycles.check,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from stoprule.guards.bounds import slow_change
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Notice, Wait
 from stoprule.guards.least_run import is_vouched_for
@@ -24,10 +25,10 @@ _HURST_GAP = 0.1  # between the spectrum's exponent and the variances', if they 
 _LEAST_CELLS = 192  # for the longest of the spectrum's fits
 
 _MESSAGE = (
-    "The correlation dies away so slowly that this looks like long memory, and then an interval "
-    "from one run is too narrow. If it lasts, send the means of separate runs as independent "
-    "observations."
+    "The correlation dies away so slowly that this looks like long memory, and then the usual "
+    "interval from one run is too narrow."
 )
+_ADVICE = "If it lasts, send the means of separate runs as independent observations."
 
 
 def check(evidence: Evidence) -> Iterator[Finding]:
@@ -37,8 +38,8 @@ def check(evidence: Evidence) -> Iterator[Finding]:
         low = BAR_TO_KEEP if standing else BAR_IF_SELF_SIMILAR if evidence.n < _SHORT_RUN else BAR
         raised = any(_is_power_law(series, low) for series in evidence.correlated)
     if until := evidence.alarm("long memory", raised):
-        yield Wait("long_memory", _MESSAGE, until)
-        yield Notice(code="long_memory", message=_MESSAGE)
+        yield Wait("long_memory", _MESSAGE, until, bound=slow_change(evidence), advice=_ADVICE)
+        yield Notice(code="long_memory", message=f"{_MESSAGE} {_ADVICE}")
 
 
 def _is_power_law(series: Series, low_bar: float) -> bool:

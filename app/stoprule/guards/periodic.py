@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from stoprule.guards.bounds import slow_change
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Notice, Wait
 from stoprule.guards.least_run import TIME_SCALES
@@ -26,18 +27,18 @@ def check(evidence: Evidence) -> Iterator[Finding]:
     if not memory.get("period"):
         return
     known = memory["period"]["length"]
-    message = (
-        f"The observations have a cycle of about {round(known, 1):,g}, or come from that many "
-        "interleaved chains. Give its length as the spec's period, or send each chain as a stream."
+    seen_as = f"The run has a cycle of about {round(known, 1):,g}, in observations."
+    advice = (
+        "Give its length as the spec's period, if it has a fixed one. Interleaved chains look the "
+        "same, and can each be sent as a stream."
     )
     if layout.clock is not None:
-        message = (
-            f"The observations have a cycle of about {known * pool.length / pool.n:,.4g} on the "
-            "clock. Give its exact length as the spec's period."
-        )
-    yield Notice(code="periodic", message=message)
-    if pool.n < memory["cycles"]:
-        yield Wait("periodic", message, memory["cycles"])
+        length = known * pool.length / pool.n
+        seen_as = f"The observations have a cycle of about {length:,.4g} on the clock."
+        advice = "Give its exact length as the spec's period, if it has a fixed one."
+    yield Notice(code="periodic", message=f"{seen_as} {advice}")
+    if pool.n < (needed := memory["cycles"]):
+        yield Wait("periodic", seen_as, needed, bound=slow_change(evidence), advice=advice)
 
 
 def _updated(known: State | None, seen: float | None, n: int) -> State | None:

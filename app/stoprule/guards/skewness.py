@@ -4,23 +4,45 @@ import math
 from collections.abc import Iterator
 
 from stoprule.guards.evidence import Evidence
-from stoprule.guards.findings import Finding, too_few
-from stoprule.stats.series import Series
+from stoprule.guards.findings import Bound, Finding, too_few
+from stoprule.stats.series import Series, once
 from stoprule.stats.skewness import squared_skewness_of_observations
-from stoprule.stats.tail import effective_terms
+from stoprule.stats.tail import effective_terms, lighter_reach
 
 LEAST = 14  # observations before any stop,
 PER_SKEW = 55  # and so many more for each unit of skewness,
 _MOST_SKEW = 7  # up to this
 _ORDINARY_KURTOSIS = 4.5  # more than this counts as skew, for large values of both signs cancel
 
+FEW_TERMS_WIDENING = 8
+"""Until then, Student's half-width may be short by this over the terms that carry the variance,"""
+SHORTFALL_WIDENING = 1.05
+"""or by this times the factor by which the sample falls short: one that lacks its tail is calm."""
+_MOST_WIDENING = 3.6  # a large value that has come widens Student's own interval enough
+_LEAST_NEEDED = 48  # in that factor, for a small sample may look symmetric by chance
+_HEAVY_BOTH_SIDES = 1.15  # times ln n: as far as exponential tails reach. Past it may be no mean
+
 
 def check(evidence: Evidence) -> Iterator[Finding]:
     for series in evidence.series if evidence.target.precision.stops else ():
         if not series.correlated and series.n < (needed := sample_size(series)):
-            yield too_few(series.n, needed)
+            yield too_few(series.n, needed, bound(series, evidence))
 
 
+def bound(series: Series, evidence: Evidence) -> Bound | None:
+    """For independent observations that have yet to show all of their tail."""
+    if not (evidence.half_width and evidence.plain_half_width):
+        return None
+    if series.n >= LEAST and lighter_reach(series) > _HEAVY_BOTH_SIDES * math.log(series.n):
+        return None
+    few_terms = 1 + FEW_TERMS_WIDENING / effective_terms(series)
+    shortfall = SHORTFALL_WIDENING * max(sample_size(series), _LEAST_NEEDED) / series.n
+    factor = min(max(few_terms, shortfall), _MOST_WIDENING)
+    size = max(evidence.half_width, factor * evidence.plain_half_width)
+    return Bound(size, rate=1.0, earliest=LEAST)  # the factor shrinks as well
+
+
+@once
 def sample_size(series: Series) -> int:
     """The observations that a stop needs."""
     cells = len(series.counts)

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 
+from stoprule.guards.bounds import slow_change
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Wait
-from stoprule.guards.least_run import is_vouched_for
+from stoprule.guards.least_run import SLOW_ADVICE, is_vouched_for
 from stoprule.stats.retesting import is_due
 from stoprule.stats.spectrum import SHORT_RUN, fit_spectrum
 
@@ -18,10 +19,7 @@ BAR_IF_INDEPENDENT = 14.0
 
 _SHORT_CORNER = 12.0  # for a run that a time scale has shortened
 
-_SLOW = (
-    "The run shows a fluctuation too slow for it to have measured yet. It must go on until that "
-    "has come and gone many times; if you know how slow it is, give the spec's time_scale."
-)
+_SLOW = "The run shows a fluctuation too slow for it to have measured yet."
 
 
 def check(evidence: Evidence) -> Iterator[Finding]:
@@ -36,4 +34,4 @@ def check(evidence: Evidence) -> Iterator[Finding]:
             excess = fit.slow - bar if series.correlated else fit.coloured - BAR_IF_INDEPENDENT
             raised |= excess > extra
     if until := evidence.alarm("slow", raised):
-        yield Wait("too_correlated", _SLOW, until)
+        yield Wait("too_correlated", _SLOW, until, bound=slow_change(evidence), advice=SLOW_ADVICE)

@@ -1,7 +1,9 @@
 """Waits while the run is in its start-up transient, or lately was."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from stoprule.guards.bounds import drift, past_drift
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import NOT_SETTLED, Finding, Wait
 from stoprule.streams.warmup import LEAST
@@ -10,7 +12,7 @@ from stoprule.streams.warmup import LEAST
 def check(evidence: Evidence) -> Iterator[Finding]:
     pool = evidence.pool
     if not pool.truncation.settled:
-        yield NOT_SETTLED
+        yield replace(NOT_SETTLED, bound=drift(evidence))
     elif pool.truncation.too_short and len(pool.parts) > 1:
         message = (
             f"The streams are too short to show a warm-up: most have under {LEAST} observations. "
@@ -28,4 +30,5 @@ def remember(evidence: Evidence) -> Iterator[Finding]:
             "The run was still drifting not long ago. It must go on for as long again without "
             "drift, to show that the start-up is over."
         )
-        yield Wait(NOT_SETTLED.reason, message, until)
+        bound = past_drift(evidence)
+        yield replace(NOT_SETTLED, message=message, needed=until, bound=bound)

@@ -7,6 +7,7 @@ from scipy import special
 
 from stoprule.estimands.mean import Mean
 from stoprule.estimands.mean_vector import MeanVector
+from stoprule.guards.bounds import drift
 from stoprule.guards.cycles import LEAST_A_STREAM
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Wait
@@ -44,9 +45,11 @@ def check(evidence: Evidence) -> Iterator[Finding]:
     if odd is not None:
         message = (
             f"The streams disagree beyond chance in their {respect}, {parts[odd].stream.name!r} "
-            "most of all. They may run different models, or be stuck in different states."
+            "most of all."
         )
-        yield Wait("streams_disagree", message)
+        advice = "They may run different models, or be stuck in different states."
+        bound = drift(evidence, by_stream=True) if respect == "mean" else None
+        yield Wait("streams_disagree", message, bound=bound, advice=advice)
 
 
 def _centred(whole: Cells, lengths: list[int], sizes: Array) -> tuple[Array, Cells]:

@@ -1,5 +1,6 @@
 """What a rule answers at a checkpoint."""
 
+import math
 from dataclasses import dataclass, field
 
 from stoprule.guards.findings import Wait
@@ -16,6 +17,8 @@ class Estimate:
     """What is held against the precision: for an interval, the distance to its farther end."""
     ends: tuple[float, float] | tuple[Array, Array] | None = None
     """The interval, if it is not the estimate ± half_width."""
+    possible: tuple[float, float] = (-math.inf, math.inf)
+    """The values that the estimand can have."""
     region: tuple[Array, float] | None = None
     """Shape and radius of a confidence ellipsoid about the estimate."""
     standard_error: float | None = None
@@ -24,6 +27,8 @@ class Estimate:
     """Added to the half-width, or for least risk to σ, in deciding whether to stop."""
     inflation: float = 1.0
     """The factor in half_width whose excess over 1 shrinks like 1/n; it sharpens the forecast."""
+    student_factor: float = 1.0
+    """Student's critical value over the normal one. It too sharpens the forecast."""
     rate: float = 0.5
     """The rest of half_width shrinks like n to the minus this power."""
     wait: Wait | None = None

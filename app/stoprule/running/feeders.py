@@ -11,6 +11,8 @@ import stoprule_client
 from stoprule.control.spec import Spec
 from stoprule.control.status import Status
 from stoprule.errors import InvalidBatch
+from stoprule.guards.constant import TELLING
+from stoprule.guards.findings import NO_VARIATION
 from stoprule.running.destinations import Destination, PartlyRefused
 from stoprule.running.outputs import OutputReader
 from stoprule.running.results import StatusWithHistory
@@ -109,6 +111,12 @@ class SequenceFeeder(Feeder):
     """Replications in the order of their seeds, or one long run."""
 
     def _advance(self, source: Source) -> None:
+        if (left := max(TELLING, self._spec.min_observations) - source.taken) > 0:
+            self._count(source, min(left, len(source.ready)))
+            if source.taken >= max(TELLING, self._spec.min_observations) and self._has_one_seed:
+                source.ready.clear()
+                self.finished = True
+                return
         self._count(source, len(source.ready))
         self._raise_if_failed(source)
         self.finished = source.ended
@@ -117,6 +125,15 @@ class SequenceFeeder(Feeder):
             workers = 1
         ahead = 2 * batch + LOOKAHEAD_PER_WORKER * workers
         self._want(source, source.taken + ahead, batch // workers)
+
+    @property
+    def _has_one_seed(self) -> bool:
+        """Whether a target waits on replications that look as if their seed was forgotten."""
+        return any(
+            target.reason == NO_VARIATION.reason
+            and any(warning.code == "repeated_values" for warning in target.warnings)
+            for target in self.status.targets
+        )
 
 
 class StreamsFeeder(Feeder):

@@ -11,6 +11,7 @@ FINE = tuple(range(32, 64))
 COARSE = (32, 35, 38, 41, 44, 48, 52, 56, 60)
 """9 a doubling, at most 9.4% apart, for rules that read every observation again."""
 
+_EARLY = (32, 38, 45, 54)
 _SPARSE = (32, 48)
 
 FORECAST_SHARE = 0.25
@@ -30,11 +31,15 @@ class Grid:
     """Each observation up to this count is a checkpoint."""
     first_stop: int = 0
     """No stop is allowed below this count, so two checkpoints a doubling serve the history."""
+    coarse_until: int = 0
+    """Only a loose target stops below this count, for which four a doubling serve."""
 
     def after(self, n: int) -> int:
         """The first checkpoint past n."""
         if n < self.first_stop:
             return min(_next_mark(n, _SPARSE), self.first_stop)
+        if n < self.coarse_until:
+            return min(_next_mark(n, _EARLY), self.coarse_until)
         return n + 1 if n < self.every_until else _next_mark(n, self.marks)
 
 

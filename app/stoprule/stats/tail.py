@@ -34,6 +34,8 @@ class Tail:
     """The same from a third of the cells: less noisy, and more swayed by the body."""
     gap: float
     """The largest ratio of one of the first few of them to the next."""
+    hill_past_gap: float
+    """The estimate from the terms below that gap alone."""
     two_sided: bool
     """Whether at least a quarter of them lie on each side."""
 
@@ -52,10 +54,22 @@ def tail_of(series: Series) -> Tail | None:
     broad = max(terms, min(len(means) // BROAD, differing // 2))
     logs = np.log(deviations[: broad + 1])
     above = int(np.count_nonzero(signed > deviations[terms]))
+    spacings = logs[:_LEAST_TERMS] - logs[1 : _LEAST_TERMS + 1]
+    past = min(int(spacings.argmax()) + 1, terms - 1)
     return Tail(
         hill=float(logs[:terms].mean() - logs[terms]),
         terms=terms,
         broad_hill=float(logs[:broad].mean() - logs[broad]),
-        gap=math.exp(float((logs[:_LEAST_TERMS] - logs[1 : _LEAST_TERMS + 1]).max())),
+        gap=math.exp(float(spacings.max())),
+        hill_past_gap=float(logs[past:terms].mean() - logs[terms]),
         two_sided=terms <= 4 * above <= 3 * terms,
     )
+
+
+def lighter_reach(series: Series) -> float:
+    """How far the cells reach from their median on the nearer side, in median deviations."""
+    values = np.sort(series.residuals / series.counts)
+    values -= values[len(values) // 2]
+    reach = float(min(-values[0], values[-1]))
+    usual = float(np.partition(abs(values), len(values) // 2)[len(values) // 2])
+    return reach / usual if usual > 1e-9 * reach else math.inf if reach else 0.0

@@ -24,6 +24,8 @@ from tests.support.runs import codes, without
 from tests.support.worked import alarms, auto, quantiles
 from tests.support.worked.uses import autoregression, skewed
 
+pytestmark = pytest.mark.usefixtures("no_bounds")
+
 MET = "precision_met"
 ANY = {"precision": {"absolute": 1e9}}
 RUN, REPLICATIONS = ANY | {"warmup": 0}, ANY | {"sampling": "independent"}
@@ -56,7 +58,7 @@ def noise(n, seed=0):
 @pytest.mark.parametrize(
     ("spec", "least"),
     [
-        (RUN, 4096),
+        (RUN, 4000),
         (RUN | {"warmup": 500}, 500 + 4000),
         (RUN | {"time_scale": 130}, 40 * 130),
         (RUN | {"time_scale": 7.5}, 40 * 7.5),

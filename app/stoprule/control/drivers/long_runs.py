@@ -15,8 +15,7 @@ from stoprule.control.status import Path, Summary
 from stoprule.control.streams import Stream, Streams
 from stoprule.errors import OffsetConflict
 from stoprule.guards.findings import NO_VARIATION, Finding, Notice, Wait
-from stoprule.guards.least_run import DEFAULT_TIME_SCALE
-from stoprule.rules.base import SamplingRule
+from stoprule.guards.least_run import DEFAULT_TIME_SCALE, least_run
 from stoprule.rules.selection.base import Counts, SelectionRule
 from stoprule.rules.selection.steady_outputs import CONFIDENCE, RunMean, SteadyOutputs
 from stoprule.stats.types import Array, State
@@ -37,7 +36,7 @@ class LongRuns:
         shared = {key: getattr(spec, key, None) for key in ("warmup", "time_scale", "period")}
         self._spec = _spec_of_a_run(len(self._columns), **shared)
         self._warmup = spec.warmup if isinstance(spec.warmup, int) else 0
-        self._least = cast(SamplingRule[Any], self._spec.rules[0]).grid.first_stop
+        self._least = least_run(self._spec.rules[0].target)
         self.first_round = self._warmup + self._least
 
     def count_new(self, name: str, stream: Stream, rows: Array, offset: int, goal: int) -> int:

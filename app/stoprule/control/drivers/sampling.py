@@ -28,6 +28,7 @@ from stoprule.rules.estimate import Estimate
 from stoprule.stats import critical_values
 from stoprule.stats.chain_diagnostics import Mixing
 from stoprule.stats.checkpoints import Grid, earliest_stop
+from stoprule.stats.forecasts import steadied
 from stoprule.stats.moments import Moments
 from stoprule.stats.retesting import for_display
 from stoprule.stats.types import Array, State
@@ -54,7 +55,8 @@ class SamplingDriver:
         self._first_stop = max(grid.first_stop for grid in self._grids)
         self._names = spec.columns or list(self._rules[0].target.estimand.row or ())
         self._intake = Intake(spec, state, kept)
-        self._early = self._intake.whole_cycle_from(self._first_stop)
+        coarse_until = max(grid.coarse_until for grid in self._grids)
+        self._early = self._intake.whole_cycle_from(max(self._first_stop, coarse_until))
         self._early = max(self._early, min(grid.every_until for grid in self._grids))
         keeping = [rule.target for rule in self._rules if rule.keeps_observations]
         self._kept_columns = {target.columns[0] for target in keeping}
@@ -86,6 +88,11 @@ class SamplingDriver:
             state["first"] = rows[0].copy()
             self._rules = self._anchored(rows[0])
             self._targets = [rule.target for rule in self._rules]
+        if "varied" not in state and self._spec.sampling == "independent":
+            read = list(map(int, state["moments"]))
+            same = np.isclose(rows[:, read], state["first"][read], 1e-12, 0).all(axis=1)
+            if not same.all():
+                state["varied"] = received + int(same.argmin()) + 1
         for column, fields in state["moments"].items():
             moments = Moments(*fields)
             moments.add(rows[:, int(column)])
@@ -117,10 +124,8 @@ class SamplingDriver:
         return min(max(self._on_grid_after(n), self._state["due"]), self._bound(n))
 
     def decide(self, n: int, *, checkpoint: bool) -> list[Decision]:
-        decisions = [
-            self._decide(at, n, memory if checkpoint else for_display(memory))
-            for at, memory in enumerate(self._state["memories"])
-        ]
+        memories = [m if checkpoint else for_display(m) for m in self._state["memories"]]
+        decisions = [self._decide(at, n, memory) for at, memory in enumerate(memories)]
         pairs = list(zip(self._rules, decisions, strict=True))
         deciding = [(rule, decision) for rule, decision in pairs if rule.target.precision.stops]
         if checkpoint and not self._deferred:
@@ -134,6 +139,12 @@ class SamplingDriver:
         elif not checkpoint and all(decision.met for _, decision in deciding):
             for _, decision in deciding:
                 decision.hold(too_few(n, self.checkpoint_after(n)))
+        for (rule, decision), memory in zip(pairs, memories, strict=True):
+            jolted = not (rule.target.steady or rule.target.estimand.type == "probability")
+            if jolted and rule.method is Auto and (decision.n_needed or 0) > n:
+                goal = rule.target.precision.model_dump_json(exclude_defaults=True)
+                needed = steadied(decision.n_needed or 0, n, goal, memory)
+                decision.n_needed = max(needed, self._spec.min_observations)
         return decisions
 
     def _on_grid_after(self, n: int) -> int:
@@ -154,7 +165,15 @@ class SamplingDriver:
         if target.mixing:
             estimate.diagnostics |= _of_chains(target.mixing, estimate, target.confidence)
         evidence = Evidence(
-            n, pool.target, pool, estimate.series, memory, estimate.half_width, estimate.value
+            n,
+            pool.target,
+            pool,
+            estimate.series,
+            memory,
+            estimate.value,
+            estimate.half_width,
+            _plain_half_width(estimate, rule),
+            self._only_row(n),
         )
         return decide(
             estimate,
@@ -165,7 +184,13 @@ class SamplingDriver:
             first_stop=self._first_stop,
             least=self._spec.min_observations,
             confidence=target.confidence,
+            memory=memory,
         )
+
+    def _only_row(self, n: int) -> list[float] | None:
+        if self._spec.sampling != "independent" or n >= self._state.get("varied", _NEVER):
+            return None
+        return [float(self._state["first"][int(column)]) for column in self._state["moments"]]
 
     def summary(self, target: int) -> Summary:
         moments = self._state["moments"]
@@ -220,6 +245,16 @@ class SamplingDriver:
         # State format 1 has no such entry, and its longest stream is sought when it is wanted.
         if "longest" in self._state and stream.received > self._state["longest"][1]:
             self._state["longest"] = [stream.name, stream.received]
+
+
+def _plain_half_width(estimate: Estimate, rule: SamplingRule[Any]) -> float | None:
+    """A published rule stops where its paper says, whatever the target leaves room for."""
+    precision = rule.target.precision
+    if rule.method is not Auto or not (precision.bounds_width or precision.threshold is not None):
+        return None
+    if estimate.ends and estimate.standard_error:  # the farther end would overstate it
+        return critical_values.normal(rule.target.confidence) * estimate.standard_error
+    return estimate.half_width and estimate.half_width / estimate.inflation
 
 
 def _of_chains(mixing: Mixing, estimate: Estimate, confidence: float) -> dict[str, float | None]:

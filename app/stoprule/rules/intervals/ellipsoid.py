@@ -64,7 +64,7 @@ def ellipsoid(
         shape = correlation * np.outer(errors / unit, errors / unit)
     half_width = radius * typical * math.exp(ball + thinness) / 2
     region = ((shape + shape.T) / 2, radius * unit) if shape.diagonal().all() else None
-    return Estimate(centre, half_width, ends, region, diagnostics={"critical_value": radius})
+    return Estimate(centre, half_width, ends, region=region, diagnostics={"critical_value": radius})
 
 
 def _places(chosen: NDArray[np.bool_]) -> str:

@@ -27,10 +27,12 @@ def independent_interval(series: Series, target: ResolvedTarget) -> Estimate:
             return steady
     calibration = skewness.REPLICATIONS if target.precision.stops else skewness.MONITORED
     inflation = 1 + skewness.allowance(calibration, skew, max(n, sample_size(series)))
+    student = critical_values.student(target.confidence, n - 1)
     return Estimate(
-        half_width=critical_values.student(target.confidence, n - 1) * error * inflation,
+        half_width=student * error * inflation,
         standard_error=error,
         inflation=inflation,
+        student_factor=student / critical_values.normal(target.confidence),
         series=(series,),
         diagnostics={"effective_n": n},
     )

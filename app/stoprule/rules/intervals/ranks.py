@@ -83,10 +83,12 @@ def rank_interval(
         least = math.log((1 - confidence) / 2) / math.log1p(-min(p, 1 - p)) / counted
         return Estimate(value, wait=too_few(n, max(n + 1, least)))
     lower, upper = _ends(sample, rank, first, last)
+    sparsity = (upper - lower) / max(1, last - first) * n  # the reciprocal of the density
     if target.precision.stops:
         lower, upper = _across_jumps(sample, target, counted, lower, upper)
     half_width = max(value - lower, upper - value)
     estimate = Estimate(value, half_width, (lower, upper))
+    estimate.standard_error = sparsity * math.sqrt(p * (1 - p) / (n * efficiency))
     estimate.diagnostics["effective_n"] = n * efficiency
     if tolerance is not None and half_width > tolerance and 2 * ties >= last - first:
         estimate.wait = AT_A_JUMP
@@ -118,6 +120,7 @@ def woodruff_interval(pool: Pool, sample: OrderStatistics) -> Estimate:
 
     estimate = rank_interval(sample, pool.target, least.efficiency)
     estimate.inflation = least.inflation
+    estimate.standard_error = estimate.standard_error and estimate.standard_error / least.inflation
     estimate.series = tuple(common or long_enough[:1] or [least.series])
     estimate.wait = too_few_events(n, n * least.efficiency * min(p, 1 - p)) or estimate.wait
     return estimate

@@ -1,7 +1,10 @@
 """`auto` for the mean of independent observations or regenerative cycles."""
 
+from typing import cast
+
 from stoprule.estimands.mean import Mean
-from stoprule.guards import lists
+from stoprule.guards import constant, lists
+from stoprule.guards.findings import NO_VARIATION
 from stoprule.rules.base import Auto, SamplingRule
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.delta_method import SMOOTH_ESTIMANDS, linearised_and_widened
@@ -25,7 +28,13 @@ class AutoIndependent(SamplingRule[Auto]):
     weighs_risk = True
 
     def estimate(self, pool: Pool, memory: State) -> Estimate:
-        return linearised_and_widened(pool, lambda each: independent_interval(each, self.target))
+        target = self.target
+        estimate = linearised_and_widened(pool, lambda each: independent_interval(each, target))
+        # An unseen row could have any weight, and a function that is flat here may not stay so.
+        bounded = not target.weighted and all(series.unit for series in pool.series)
+        if estimate.wait is NO_VARIATION and bounded:
+            estimate.wait = constant.wait(cast(float, estimate.value), pool.n, target)
+        return estimate
 
 
 class AutoRegenerative(SamplingRule[Auto]):

@@ -1,7 +1,7 @@
 """`auto` for a steady-state mean."""
 
 from stoprule.guards import lists
-from stoprule.guards.least_run import first_stop
+from stoprule.guards.least_run import steady_grid
 from stoprule.rules.base import Auto, SamplingRule
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.auto_mean import auto_interval
@@ -28,7 +28,7 @@ class AutoSteady(SamplingRule[Auto]):
 
     @property
     def grid(self) -> Grid:
-        return Grid(first_stop=first_stop(self.target))
+        return steady_grid(self.target)
 
     def estimate(self, pool: Pool, memory: State) -> Estimate:
         return linearised_and_widened(pool, lambda series: auto_interval(series, self.target))

@@ -9,7 +9,7 @@ from stoprule.estimands.target import ResolvedTarget
 from stoprule.guards import lists
 from stoprule.guards.effective_sample_size import shortfall
 from stoprule.guards.findings import Wait
-from stoprule.guards.least_run import first_stop
+from stoprule.guards.least_run import steady_grid
 from stoprule.guards.rare_events import too_few_events
 from stoprule.rules.base import Auto, SamplingRule
 from stoprule.rules.estimate import Estimate
@@ -42,7 +42,9 @@ def _events(pool: Pool) -> Array:
 def _binomial(share: float, trials: float, confidence: float) -> Estimate:
     lower, upper = clopper_pearson(share, trials, confidence)
     half_width = max(share - lower, upper - share)
-    return Estimate(share, half_width, (lower, upper), diagnostics={"effective_n": trials})
+    return Estimate(
+        share, half_width, (lower, upper), (0.0, 1.0), diagnostics={"effective_n": trials}
+    )
 
 
 def _of_trials(pool: Pool, target: ResolvedTarget) -> Estimate:
@@ -113,6 +115,7 @@ def _of_share(pool: Pool, target: ResolvedTarget) -> Estimate:
     trials = share * (1 - share) * (normal / estimate.half_width) ** 2
     binomial = _binomial(share, trials, target.confidence)
     estimate.half_width, estimate.ends = binomial.half_width, binomial.ends
+    estimate.possible = binomial.possible
     estimate.wait = too_few_events(pool.n, trials * min(share, 1 - share))
     return estimate
 
@@ -146,7 +149,7 @@ class SteadyProbability(SamplingRule[Auto]):
 
     @property
     def grid(self) -> Grid:
-        return Grid(first_stop=first_stop(self.target))
+        return steady_grid(self.target)
 
     def estimate(self, pool: Pool, memory: State) -> Estimate:
         plain = isinstance(self.target.estimand, Probability)

@@ -3,7 +3,7 @@
 from stoprule.estimands.quantile import Quantile
 from stoprule.estimands.weighted import WeightedQuantile
 from stoprule.guards import lists
-from stoprule.guards.least_run import first_stop
+from stoprule.guards.least_run import steady_grid
 from stoprule.rules.base import Auto, SamplingRule
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.indicator import is_one_run
@@ -52,7 +52,7 @@ class SteadyQuantile(SamplingRule[Auto]):
 
     @property
     def grid(self) -> Grid:
-        return Grid(marks=COARSE, first_stop=first_stop(self.target))
+        return steady_grid(self.target, COARSE)
 
     def estimate(self, pool: Pool, memory: State) -> Estimate:
         return _between_order_statistics(pool, memory)

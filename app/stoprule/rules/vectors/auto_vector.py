@@ -7,7 +7,7 @@ import numpy as np
 from stoprule.estimands.mean_vector import MeanVector
 from stoprule.guards import lists
 from stoprule.guards.findings import NO_VARIATION
-from stoprule.guards.least_run import first_stop
+from stoprule.guards.least_run import steady_grid
 from stoprule.rules.base import Auto, SamplingRule
 from stoprule.rules.estimate import Estimate
 from stoprule.rules.intervals.ellipsoid import ellipsoid
@@ -42,7 +42,7 @@ class AutoVector(SamplingRule[Auto]):
 
     @property
     def grid(self) -> Grid:
-        return Grid(first_stop=first_stop(self.target)) if self.target.steady else INDEPENDENT
+        return steady_grid(self.target) if self.target.steady else INDEPENDENT
 
     def estimate(self, pool: Pool, memory: State) -> Estimate:
         return vector_estimate(pool, self._region)
