@@ -78,10 +78,10 @@ def test_the_bound_of_too_few_replications(values, binding):
     n = len(values)
     factors = {
         "terms": 1 + 8 * stats.kurtosis(values, fisher=False) / n,
-        "shortfall": 1.05 * max(auto.least_independent(values), 48) / n,
+        "shortfall": max(auto.least_independent(values), 50) / n,
     }
-    factor = min(max(factors.values()), 3.6)
-    assert factor == factors.get(binding, 3.6)
+    factor = min(max(factors.values()), 3.5)
+    assert factor == factors.get(binding, 3.5)
     bound = factor * stats.t.isf(0.025, n - 1) * stats.sem(values)
     assert reasons_about(bound, values, **INDEPENDENT) == ("too_few_observations", MET)
 

@@ -118,6 +118,16 @@ def test_a_trend_waits_even_under_a_fixed_warm_up(remove):
     assert run(rising, **spec).state == "converged"
 
 
+def test_a_hint_of_a_trend_waits_just_past_the_least_run(remove):
+    def early_stops():
+        start = in_time(iid("standard_normal"), lambda t, x: 0.2 * np.exp(-t / 3000) + x)
+        return stops(start, 40, budget=4400, precision={"absolute": 0.1})
+
+    guarded = early_stops()
+    remove(startup.suspect)
+    assert guarded <= early_stops() - 3
+
+
 def test_an_alarm_stands_until_the_run_has_doubled(remove):
     remove(*SPECTRAL)
     ramp = in_time(AR, lambda t, x: 10 + 3 * np.maximum(0, 1 - t / 2000) + x)

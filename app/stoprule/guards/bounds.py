@@ -18,9 +18,11 @@ RANGES = 2.5
 """and so many times the range of the means of the run's four quarters, where slow change shows."""
 IN_DRIFT = 1.4
 """The factor on both for a drift, which may have further to go than it has come."""
+REST_OF_DRIFT = 0.2
+"""And the least that is allowed for it, in standard deviations of an observation."""
 UNSEEN = 0.6
-"""Standard deviations of an observation: what is allowed for the rest of a drift, and for what a
-short run cannot have shown. Half of one is a common target, which should not hang on chance."""
+"""The same for what a short run cannot have shown. A drift that is larger than this has no bound.
+Half a standard deviation is a common target, which should not hang on chance."""
 LEAST = 128
 """Observations past the warm-up before any bound is trusted,"""
 LEAST_EFFECTIVE = 20
@@ -59,13 +61,13 @@ def unseen_change(evidence: Evidence) -> Bound | None:
 
 def past_drift(evidence: Evidence) -> Bound | None:
     run = _measure(evidence)
-    return run.bound(IN_DRIFT, UNSEEN) if run else None
+    return run.bound(IN_DRIFT, REST_OF_DRIFT) if run else None
 
 
 def drift(evidence: Evidence, *, by_stream: bool = False) -> Bound | None:
     """None if it is large beside the noise. `by_stream` counts the streams' own means too."""
     run = _measure(evidence, by_stream)
-    return run.bound(IN_DRIFT, UNSEEN) if run and run.change <= UNSEEN * run.sd else None
+    return run.bound(IN_DRIFT, REST_OF_DRIFT) if run and run.change <= UNSEEN * run.sd else None
 
 
 def _measure(evidence: Evidence, by_stream: bool = False) -> _Run | None:

@@ -58,6 +58,7 @@ AUTO: tuple[Guard, ...] = (
     seed_reuse.check,
     constant.check,
     startup.remember,
+    startup.suspect,
     *RUN_LENGTH,
     cycles.check,
     uneven_weights.check,

@@ -16,10 +16,10 @@ _ORDINARY_KURTOSIS = 4.5  # more than this counts as skew, for large values of b
 
 FEW_TERMS_WIDENING = 8
 """Until then, Student's half-width may be short by this over the terms that carry the variance,"""
-SHORTFALL_WIDENING = 1.05
-"""or by this times the factor by which the sample falls short: one that lacks its tail is calm."""
-_MOST_WIDENING = 3.6  # a large value that has come widens Student's own interval enough
-_LEAST_NEEDED = 48  # in that factor, for a small sample may look symmetric by chance
+LEAST_NEEDED = 50
+"""or by the factor that the sample falls short of its least size, or of this: one that lacks its
+tail is calm, and may look symmetric too."""
+_MOST_WIDENING = 3.5  # a large value that has come widens Student's own interval enough
 _HEAVY_BOTH_SIDES = 1.15  # times ln n: as far as exponential tails reach. Past it may be no mean
 
 
@@ -36,7 +36,7 @@ def bound(series: Series, evidence: Evidence) -> Bound | None:
     if series.n >= LEAST and lighter_reach(series) > _HEAVY_BOTH_SIDES * math.log(series.n):
         return None
     few_terms = 1 + FEW_TERMS_WIDENING / effective_terms(series)
-    shortfall = SHORTFALL_WIDENING * max(sample_size(series), _LEAST_NEEDED) / series.n
+    shortfall = max(sample_size(series), LEAST_NEEDED) / series.n
     factor = min(max(few_terms, shortfall), _MOST_WIDENING)
     size = max(evidence.half_width, factor * evidence.plain_half_width)
     return Bound(size, rate=1.0, earliest=LEAST)  # the factor shrinks as well
