@@ -11,8 +11,9 @@ SLOW = (
     "clients/test_examples.py",
     "running/test_examples.py",
     "test_docs.py::test_the_blocks_of_a_page_run[docs/",
-    # A sixth of these sessions run in the fast set, on PostgreSQL.
+    # A sixth of format 2's sessions run in the fast set, on PostgreSQL.
     "store/test_saved.py::test_saved_sessions_run_to_their_stop[0001-format-2-sqlite]",
+    "store/test_saved.py::test_saved_sessions_run_to_their_stop[0001-format-3-sqlite]",
 )
 """The starts of test ids."""
 

@@ -1,5 +1,6 @@
 """Waits while the run is in its start-up transient, or lately was."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -48,9 +49,10 @@ def suspect(evidence: Evidence) -> Iterator[Finding]:
     """
     if evidence.pool.n >= 2 * LEAST_RUN or is_vouched_for(evidence.target):
         return
+    bar = TREND_SIGMAS**2 + 2 * math.log(len(evidence.series) or 1)
     for series in evidence.correlated if evidence.pool.n >= LEAST_RUN else ():
         time = np.arange(len(series.counts)) - (len(series.counts) - 1) / 2
         noise = effective_size(series).variance * time.dot(time * series.counts)
-        if series.streams == 1 and time.dot(series.residuals) ** 2 > TREND_SIGMAS**2 * noise:
+        if series.streams == 1 and time.dot(series.residuals) ** 2 > bar * noise:
             message = "The run's mean seems to be drifting, and the run is too short to be sure."
             yield replace(NOT_SETTLED, message=message, needed=2 * LEAST_RUN, bound=drift(evidence))
