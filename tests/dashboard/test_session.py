@@ -117,8 +117,9 @@ def test_a_zoom_outlasts_new_data_until_a_double_click(tab, api):
 
     def zoomed_out():  # on a busy machine two clicks can come too far apart to be a double one
         page.mouse.dblclick(box["x"] + 100, box["y"] + 30)
-        drawn = tab.chart("estimate", lambda chart: chart["layout"]["xaxis"]["range"])
-        return drawn["layout"]["xaxis"]["range"][1] > status["n"]
+        page.wait_for_timeout(500)  # a further one, before the redraw, would set no range at all
+        shown = tab.chart("estimate")["layout"]["xaxis"]["range"]
+        return shown and shown[1] > status["n"]
 
     tab.wait_for(zoomed_out)
 
