@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from stoprule import limits
 from stoprule.analysis.question import Json
 from stoprule.analysis.restarts import RestartFilter
+from stoprule.control.batch import until_refused
 from stoprule.errors import InvalidBatch
 from stoprule.readers.errors import TableError, flag, printable
 from stoprule.readers.notes import Notes, Skip
@@ -24,12 +25,10 @@ Send = Callable[[NDArray[np.float64]], bool]
 def feed(send: Send, rows: RowBlock) -> bool:
     """Send the rows. A refused one is named by its line, unless the stop comes before it."""
     try:
-        return send(rows.values)
+        return until_refused(lambda count: send(rows.values[:count]), len(rows.values))
     except InvalidBatch as error:
         if error.row is None:
             raise
-        if error.row and not feed(send, rows.part(0, error.row)):
-            return False
         advice = f"A clock is named with {flag('clock')}." if error.option == "clock" else ""
         raise TableError(f" {error.reason}", advice, line=int(rows.lines[error.row])) from error
 

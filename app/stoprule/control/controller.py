@@ -83,8 +83,7 @@ class Controller:
     def history(self, target: str | None = None) -> list[Check]:
         """The interval at past checkpoints, of the first target or the one so named."""
         self._flush()
-        wanted = self._engine.spec.target_index(target)
-        return [check for (index, _), check in self._engine.checks.items() if index == wanted]
+        return self._engine.history(target)
 
     def _note(self, status: Status) -> Status:
         self._stopped = status.decision == "stop"

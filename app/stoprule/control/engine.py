@@ -149,6 +149,11 @@ class Engine:
             self.spec, self._driver, self._decisions, self._state, *counts, whole, self._ending
         )
 
+    def history(self, target: str | None = None) -> list[Check]:
+        """One target's part of `checks`."""
+        wanted = self.spec.target_index(target)
+        return [check for (index, _), check in self.checks.items() if index == wanted]
+
     def streams(self, target: str | None = None) -> list[StreamStatus]:
         return self._driver.streams(self.spec.target_index(target))
 

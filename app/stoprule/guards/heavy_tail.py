@@ -53,9 +53,10 @@ def check(evidence: Evidence) -> Iterator[Finding]:
 
 def _bound(evidence: Evidence) -> Bound | None:
     """A heavy tail has none. Replications that are light-tailed but for a few outliers have."""
-    series, *others = evidence.series or (None,)
-    tail = None if series is None or others or series.correlated else tail_of(series)
-    if series and tail and tail.gap > _OUTLIER_GAP and tail.hill_past_gap < _HEAVY_END:
+    if len(evidence.series) != 1 or evidence.correlated:
+        return None
+    (series,) = evidence.series
+    if (tail := tail_of(series)) and tail.gap > _OUTLIER_GAP and tail.hill_past_gap < _HEAVY_END:
         return skewness.bound(series, evidence)
     return None
 

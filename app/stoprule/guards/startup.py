@@ -47,10 +47,10 @@ def suspect(evidence: Evidence) -> Iterator[Finding]:
 
     It raises no alarm, and costs a run that has settled only a few checkpoints.
     """
-    if evidence.pool.n >= 2 * LEAST_RUN or is_vouched_for(evidence.target):
+    if not LEAST_RUN <= evidence.pool.n < 2 * LEAST_RUN or is_vouched_for(evidence.target):
         return
     bar = TREND_SIGMAS**2 + 2 * math.log(len(evidence.series) or 1)
-    for series in evidence.correlated if evidence.pool.n >= LEAST_RUN else ():
+    for series in evidence.correlated:
         time = np.arange(len(series.counts)) - (len(series.counts) - 1) / 2
         noise = effective_size(series).variance * time.dot(time * series.counts)
         if series.streams == 1 and time.dot(series.residuals) ** 2 > bar * noise:

@@ -72,8 +72,7 @@ class LocalDestination(Destination):
         return self.last
 
     def history(self, target: str) -> list[Json]:
-        wanted, checks = self._engine.spec.target_index(target), self._engine.checks
-        return [check.to_dict() for (at, _), check in checks.items() if at == wanted]
+        return [check.to_dict() for check in self._engine.history(target)]
 
 
 class Server:

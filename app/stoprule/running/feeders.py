@@ -111,9 +111,10 @@ class SequenceFeeder(Feeder):
     """Replications in the order of their seeds, or one long run."""
 
     def _advance(self, source: Source) -> None:
-        if (left := max(TELLING, self._spec.min_observations) - source.taken) > 0:
+        telling = max(TELLING, self._spec.min_observations)
+        if (left := telling - source.taken) > 0:
             self._count(source, min(left, len(source.ready)))
-            if source.taken >= max(TELLING, self._spec.min_observations) and self._has_one_seed:
+            if source.taken >= telling and self._has_one_seed:
                 source.ready.clear()
                 self.finished = True
                 return

@@ -40,6 +40,7 @@ class Tail:
     """Whether at least a quarter of them lie on each side."""
 
 
+@once
 def tail_of(series: Series) -> Tail | None:
     """None if too few cells differ from the median."""
     means = series.residuals / series.counts
