@@ -55,7 +55,7 @@ def header(*titles):
 
 
 def row(*cells):
-    print(f"| {' | '.join(cells)} |", flush=True)
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
 def compare(ours, theirs):

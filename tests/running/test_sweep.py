@@ -76,7 +76,7 @@ def test_a_sweep_of_roots():
     assert [status.estimate[0] for status in results] == pytest.approx([10, 15], abs=0.6)
 
 
-@pytest.mark.parametrize("points", [[], 3, "abc", {"a": [1, 2]}])
+@pytest.mark.parametrize("points", [[], 3, "abc", {}])
 def test_points_are_a_list(points):
     with pytest.raises(InvalidSpec, match="points"):
         stoprule.sweep(scaled, points, **SPEC)

@@ -1,6 +1,5 @@
 """Replies in the form that the client asked for: JSON, plain text, CSV, or 304."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 from urllib.parse import quote
@@ -9,11 +8,9 @@ import orjson
 from fastapi import Request, Response
 
 from stoprule.control.status import Check
+from stoprule.csv_cells import text_cell
 
 JSON = "application/json"
-# Where a cell may begin, whichever separator a spreadsheet parts the row by, and a formula there.
-_FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[-=+@＝＋－＠])""")
-_NEEDS_QUOTES = re.compile(r'[,;"\s]')
 
 
 def prefers(request: Request, media_type: str) -> bool:
@@ -98,16 +95,10 @@ def history_csv(session: str, target: str, checks: Iterable[Mapping[str, Any]]) 
         header += [f"{field}_{index + 1}" for index in range(size)] or [field]
     lines = [",".join(header)]
     for check in checks:
-        row = [_text_cell(session), _text_cell(target)]
+        row = [text_cell(session), text_cell(target)]
         for field, size in sizes.items():
             value = check[field]
             values = value if isinstance(value, list) else [value] * max(size, 1)
             row += ["" if each is None else str(each) for each in values]
         lines.append(",".join(row))
     return "\r\n".join(lines) + "\r\n"
-
-
-def _text_cell(name: str) -> str:
-    """An apostrophe keeps a spreadsheet from running what follows as a formula."""
-    name = _FORMULA.sub(r"\1'", name)
-    return '"' + name.replace('"', '""') + '"' if _NEEDS_QUOTES.search(name) else name

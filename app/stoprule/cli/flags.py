@@ -18,6 +18,7 @@ HEADINGS = {  # by the first parameter under each
     "by": "Several runs",
     "alternatives": "Choosing the best",
     "jobs": "Running",
+    "store": "Costly models",
     "follow": "Input",
     "server": "With a server",
     "as_json": "Output",
@@ -77,5 +78,12 @@ server_flags = flags(
     click.option(
         "--api-key", envvar="STOPRULE_API_KEY", show_envvar=True, metavar="KEY", help="Its key."
     ),
+)
+SECONDS = click.FloatRange(0, min_open=True)
+max_seconds_flag = click.option(
+    "--max-seconds",
+    type=SECONDS,
+    metavar="S",
+    help="Give up after so long, with the result so far.",
 )
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")

@@ -23,6 +23,8 @@ class Progress:
         self._unit = unit
         self.status: Json | None = None
         self._start = time.monotonic()
+        self._name = ""
+        self._end: float | None = None  # if the caller has a forecast of its own
         self._live: Live | None = None
         if forced or sys.stderr.isatty():
             from rich import console, live  # slow to import
@@ -48,9 +50,11 @@ class Progress:
         if self._live:
             self._live.stop()
 
-    def update(self, status: Any) -> None:
-        """Take a status of this package's, or of the client's."""
+    def update(self, status: Any, name: str = "", seconds_left: float | None = None) -> None:
+        """Take a status of this package's, or of the client's. `name` is its point in a sweep."""
         if self._live and status.received:
+            self._name = name
+            self._end = None if seconds_left is None else time.monotonic() + seconds_left
             self.status = status.to_dict()
 
     def say(self, line: str) -> None:
@@ -71,11 +75,16 @@ class Progress:
         if status:
             done, remaining, message = status["received"], status["n_remaining"], status["message"]
             figures += [f"n = {done:,}{self._unit}", output.estimate(status)]
+            message = f"{self._name}: {message}" if self._name else message
+            left = None if self._end is None else max(self._end - time.monotonic(), 0)
             if remaining is not None:
                 total = done + remaining
                 figures.insert(0, f"{100 * done // max(total, 1)}%")
-                left = f" ({output.clock(seconds * remaining / done)})" if done else ""
-                figures.append(f"about {remaining:,} to go{left * self._alone}")
+                figures.append(f"about {remaining:,} to go")
+                if left is None and done and self._alone:
+                    left = seconds * remaining / done
+            if left is not None:
+                figures.append(f"{output.clock(left)} left")
         top = Table.grid(padding=(0, 1))
         top.add_column(min_width=BAR_WIDTH)
         top.add_column()

@@ -16,7 +16,7 @@ from stoprule.analysis.examination import check_early
 from stoprule.analysis.per_run import split_spec
 from stoprule.analysis.question import Question
 from stoprule.cli import output
-from stoprule.cli.flags import Sectioned, json_flag, server_flags, tag_flag
+from stoprule.cli.flags import Sectioned, json_flag, max_seconds_flag, server_flags, tag_flag
 from stoprule.cli.output import Failure, Json, failing
 from stoprule.cli.spec_flags import SPEC_FLAGS, build_question, spec_flags
 from stoprule.cli.table_flags import reading, run_flags, spec_errors, table_flags
@@ -24,6 +24,7 @@ from stoprule.cli.watch_input import OpenedSession, WatchInput
 from stoprule.control.spec import Spec, parse_spec
 from stoprule.readers.errors import printable
 from stoprule.readers.notes import Notes
+from stoprule.running import endings, specs
 from stoprule.running.destinations import Destination, LocalDestination, Server, ServerDestination
 from stoprule.running.failure import ServerFailed
 from stoprule.running.interrupts import Interrupts
@@ -71,6 +72,7 @@ class WithProgram(Sectioned):
 @click.option(
     "--buffered", is_flag=True, help="Give COMMAND a pipe: faster, but its lines come in blocks."
 )
+@max_seconds_flag
 @server_flags
 @click.option("--name", help="A name for the session.")
 @tag_flag("A tag for the session.")
@@ -93,7 +95,7 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
       0  converged; or, with no precision, the input ended
       1  an error, such as input that cannot be read
       3  the input ran out first
-      4  --max-observations ran out first
+      4  --max-observations or --max-seconds ran out first
       5  COMMAND failed
       6  the session was closed from elsewhere
     """
@@ -107,9 +109,9 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
             if given["server"]:
                 client = stack.enter_context(Client(given["server"], given["api_key"]))
             opener = SessionOpener(given, client, interrupts)
-        run = WatchInput(opener.open, given)
+        run = WatchInput(opener.open, given, interrupts)
         try:
-            with suppress(KeyboardInterrupt):
+            with suppress(KeyboardInterrupt), interrupts.within(given["max_seconds"]):
                 run.read(opener.options)
         except Failure as error:
             with suppress(ServerFailed):
@@ -119,7 +121,9 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
             raise
         finally:
             output.show(run.notes.omissions(), err=True)
-        run.opened.session.finish()
+        last = run.opened.session.finish()
+        if interrupts.is_out_of_time and not run.stopped:
+            endings.note_out_of_time(last, given["max_seconds"])
 
     status = run.opened.session.report()
     status["warnings"] = run.inputs.warnings() + status["warnings"]
@@ -226,6 +230,6 @@ def _outcome(status: Json, spec: Spec, run: WatchInput, signalled: int | None) -
         return 128 + signalled, f"Not converged: {signal.Signals(signalled).name} after {count}."
     if run.failure:
         return Exit.COMMAND_FAILED, f"Not converged after {count}. {run.failure}"
-    if any(rule.target.precision.stops for rule in spec.rules):
+    if specs.has_goal(spec):
         return Exit.INPUT_RAN_OUT, f"Not converged: the input ran out after {count}."
     return Exit.DONE, f"The input ended after {count}."

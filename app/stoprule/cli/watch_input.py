@@ -24,6 +24,7 @@ from stoprule.readers.notes import Notes
 from stoprule.readers.options import ReadOptions, RowBlock
 from stoprule.readers.sources import Pipe, file_chunks, follow
 from stoprule.running.destinations import Destination
+from stoprule.running.interrupts import Interrupts
 
 QUICK_RATE = 50_000  # rows a second at which a terminal begins to hold a command back
 
@@ -41,8 +42,13 @@ class WatchInput:
     `open_session` is called again with the table's notes, since its header may change the spec.
     """
 
-    def __init__(self, open_session: Callable[[Notes | None], OpenedSession], given: Json) -> None:
-        self._open_session, self._given = open_session, given
+    def __init__(
+        self,
+        open_session: Callable[[Notes | None], OpenedSession],
+        given: Json,
+        interrupts: Interrupts,
+    ) -> None:
+        self._open_session, self._given, self._interrupts = open_session, given, interrupts
         self.opened = open_session(None)
         self._progress = Progress(alone=not given["session"])
         self._child: Child | None = None
@@ -119,6 +125,7 @@ class WatchInput:
         self.stopped = status["decision"] == "stop"
         if self._child and not self._given["buffered"]:
             self._suggest_buffering(status["received"])
+        self._interrupts.check()
         return not self.stopped
 
     def _suggest_buffering(self, received: int) -> None:

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 Json = dict[str, Any]
 
+_AMENDED = {"n_remaining", "warnings", "state", "reason", "message"}  # here, after the last reply
+
 
 class Destination(ABC):
     last: Status
@@ -89,7 +91,7 @@ class Server:
 
     @property
     def is_hurried(self) -> bool:
-        return self._is_hurried or self._interrupts.received is not None
+        return self._is_hurried or self._interrupts.is_ending()
 
     @contextmanager
     def asking(self, *, hurried: bool = False) -> Iterator[None]:
@@ -167,7 +169,7 @@ class ServerDestination(Destination):
         return []
 
     def report(self) -> Json:
-        return self._body | self.last.model_dump(mode="json", include={"n_remaining", "warnings"})
+        return self._body | self.last.model_dump(mode="json", include=_AMENDED)
 
     def known(self, stream: str | None) -> int:
         with self._server.asking():

@@ -5,6 +5,7 @@ The order never depends on which worker is quicker, so neither does the stop.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import stoprule_client
@@ -13,10 +14,12 @@ from stoprule.control.status import Status
 from stoprule.errors import InvalidBatch
 from stoprule.guards.constant import TELLING
 from stoprule.guards.findings import NO_VARIATION
+from stoprule.running.backlog import Outputs
 from stoprule.running.destinations import Destination, PartlyRefused
+from stoprule.running.failure import SourceFailed
 from stoprule.running.outputs import OutputReader
-from stoprule.running.results import StatusWithHistory
-from stoprule.running.scheduler import Scheduler
+from stoprule.running.results import RunStatus
+from stoprule.running.skipping import Skipped
 from stoprule.running.sources import Source
 from stoprule_client._shared import batch_count
 
@@ -31,40 +34,46 @@ class Feeder(ABC):
     def __init__(
         self,
         spec: Spec,
+        reader: OutputReader,
         destination: Destination,
         sources: list[Source],
-        scheduler: Scheduler,
+        workers: int,
         on_status: Callable[[Status], object],
     ) -> None:
         self.sources, self.finished = sources, False
-        self._reader = OutputReader(spec)
-        self._spec, self._destination = spec, destination
-        self._scheduler, self._on_status = scheduler, on_status
+        self.skipped = Skipped()
+        self._spec, self._reader, self._destination = spec, reader, destination
+        self._workers, self._on_status = workers, on_status
 
     @property
     def status(self) -> Status:
         return self._destination.last
 
     def advance(self, source: Source) -> None:
-        """Count what this source's new outputs allow, and ask for more."""
-        if not self.finished:
+        """Count what this source's new outputs allow, and ask for more. Raises SourceFailed."""
+        if self.finished:
+            return
+        try:
             self._advance(source)
-            if self.finished or not self._is_running:
-                self.finished = True
-                for each in self.sources:
-                    each.limit = 0
+        except SourceFailed:
+            self.drain()
+            self._finish()
+            raise
+        if self.finished or not self._is_running:
+            self._finish()
 
     def drain(self) -> None:
         """Before an early end: count all that is ready."""
         for source in self.sources:
-            self._count(source, len(source.ready))
+            with suppress(SourceFailed):
+                self._count(source, len(source.ready))
 
-    def result(self, *, with_history: bool) -> Status:
+    def result(self, seed: int | None, *, with_history: bool) -> RunStatus:
         status = self._destination.finish()
         if not with_history or self._spec.kind == "selection":
-            return status
+            return RunStatus.of(status, seed)
         history = {t.name: self._destination.history(t.name) for t in status.targets}
-        return StatusWithHistory.of(status, self._spec.model_dump(mode="json"), history)
+        return RunStatus.of(status, seed, self._spec.model_dump(mode="json"), history)
 
     @abstractmethod
     def _advance(self, source: Source) -> None: ...
@@ -76,15 +85,28 @@ class Feeder(ABC):
     def _is_running(self) -> bool:
         return self.status.decision == "continue"
 
+    def _finish(self) -> None:
+        self.finished = True
+        for source in self.sources:
+            source.close()
+
     def _want(self, source: Source, limit: int, share: int) -> None:
-        source.limit = min(limit, self._spec.max_observations or limit)
-        source.share = max(share, 1)
-        self._scheduler.offer(source)
+        if budget := self._spec.max_observations:
+            limit = min(limit, budget + self.skipped.of[source])
+        source.want(limit, share)
 
     def _count(self, source: Source, count: int) -> None:
-        """Send so many outputs. A refused batch is halved, until the bad output stands alone."""
-        first, address = source.taken, self._address(source)
-        outputs = source.take(count)
+        """Send so many outputs. A failure that lies past the stop is never met."""
+        end, address = source.taken + min(count, len(source.ready)), self._address(source)
+        while (first := source.taken) < end:
+            piece = source.take(end - first)
+            if not isinstance(piece, SourceFailed):
+                self._send(source, first, piece, address)
+            elif self._is_running:
+                self._fail(source, piece)
+
+    def _send(self, source: Source, first: int, outputs: Outputs, address: dict[str, Any]) -> None:
+        """A refused batch is halved, until the bad output stands alone."""
         done, size = 0, len(outputs)
         while done < len(outputs) and self._is_running and address == self._address(source):
             part = outputs[done : done + size]
@@ -92,19 +114,20 @@ class Feeder(ABC):
                 self._destination.send(self._reader.rows(part), **address)
             except (InvalidBatch, stoprule_client.InvalidBatch) as error:
                 if len(part) == 1:
-                    source.ready.clear()
-                    fault = self._reader.refusal(part[0], error)
-                    raise source.failed_at(first + done, fault) from None
+                    fault = self._reader.refusal(part, error)
+                    self._fail(source, source.failed_at(first + done, fault))
+                    done += 1
                 done += error.accepted if isinstance(error, PartlyRefused) else 0
-                size = len(part) // 2
+                size = max(len(part) // 2, 1)
             else:
-                done += len(part)
+                done, size = done + len(part), 2 * size
+                self.skipped.end_row(source)
                 self._on_status(self.status)
 
-    def _raise_if_failed(self, source: Source) -> None:
-        """A fault that lies past the stop is never met."""
-        if source.failure and not source.ready and self._is_running:
-            raise source.failure
+    def _fail(self, source: Source, failure: SourceFailed) -> None:
+        if not (source.goes_on_after(failure.fault) and self.skipped.add(source, failure)):
+            source.close()
+            raise failure from None
 
 
 class SequenceFeeder(Feeder):
@@ -115,13 +138,11 @@ class SequenceFeeder(Feeder):
         if (left := telling - source.taken) > 0:
             self._count(source, min(left, len(source.ready)))
             if source.taken >= telling and self._has_one_seed:
-                source.ready.clear()
                 self.finished = True
                 return
         self._count(source, len(source.ready))
-        self._raise_if_failed(source)
         self.finished = source.ended
-        batch, workers = batch_count(self.status), self._scheduler.worker_count
+        batch, workers = batch_count(self.status), self._workers
         if source.stream is not None:
             workers = 1
         ahead = 2 * batch + LOOKAHEAD_PER_WORKER * workers
@@ -154,9 +175,8 @@ class StreamsFeeder(Feeder):
             if len(source.ready) < length and not source.ended:
                 break
             self._count(source, length)
-            self._raise_if_failed(source)
             self._turn = (self._turn + 1) % len(self.sources)
-            self.finished = all(s.ended and not (s.ready or s.failure) for s in self.sources)
+            self.finished = all(s.ended and not s.ready for s in self.sources)
         for source in self.sources:
             share = max(batch_count(self.status) // len(self.sources), _turn_length(source))
             self._want(source, source.taken + 2 * share, share)
@@ -171,12 +191,11 @@ class SolverFeeder(Feeder):
     def _advance(self, source: Source) -> None:
         if source.ended or source.taken + len(source.ready) == source.limit:
             self._count(source, len(source.ready))
-            self._raise_if_failed(source)
             if wanted := self.status.next:
                 is_scalar = not isinstance(getattr(self._spec.estimand, "start", None), list)
                 source.points = [point[0] if is_scalar else point for point in wanted.points]
                 count = min(max(wanted.replications, 1), MAX_ITERATION_BATCH)
-                self._want(source, source.taken + count, -(-count // self._scheduler.worker_count))
+                self._want(source, source.taken + count, -(-count // self._workers))
 
 
 class SelectionFeeder(Feeder):
@@ -201,20 +220,22 @@ class SelectionFeeder(Feeder):
     def _begin_round(self) -> list[Source]:
         sources = dict(zip(self._names, self.sources, strict=True))
         ends = {sources[r.alternative]: r.offset + r.count for r in self.status.requests or ()}
+        ends = {source: end + self.skipped.of[source] for source, end in ends.items()}
         self._owed = sum(end - source.taken for source, end in ends.items())
-        share = -(-self._owed // self._scheduler.worker_count)
+        share = -(-self._owed // self._workers)
         for source in self.sources:
             self._want(source, ends.get(source, 0), share)
         return list(ends)
 
     def _answer(self, source: Source) -> None:
-        """Outputs past the request wait for a later round."""
-        if source.taken < source.limit:
-            count = min(len(source.ready), source.limit - source.taken)
-            self._owed -= count
+        """Outputs past the request wait for a later round. Each that is skipped adds one to it."""
+        while (count := min(len(source.ready), source.limit - source.taken)) > 0:
+            before = self.skipped.of[source]
             self._count(source, count)
+            if more := self.skipped.of[source] - before:
+                self._want(source, source.limit + more, source.share)
+            self._owed -= count - more
         if source.taken < source.limit:
-            self._raise_if_failed(source)
             self.finished |= source.ended
 
 

@@ -1,9 +1,13 @@
-"""Ctrl-C and its kin, at a moment when they can do no harm."""
+"""Ctrl-C, its kin and the end of a time budget, at a moment when they can do no harm."""
 
+import math
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from time import monotonic
+
+_LONGEST_TIMER = 1e8  # seconds; some systems refuse more
 
 
 class Interrupts:
@@ -11,14 +15,21 @@ class Interrupts:
 
     def __init__(self) -> None:
         self.received: int | None = None
+        self.is_out_of_time = False
         self._held = self._deferred = False
+        self._deadline = math.inf
+
+    def is_ending(self) -> bool:
+        return self.is_out_of_time or self.received is not None
+
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - monotonic()
 
     @contextmanager
     def caught(self, names: tuple[str, ...] = ("SIGINT", "SIGTERM", "SIGHUP")) -> Iterator[None]:
         """A signal that is ignored, as by nohup, or has a handler of its own, is left alone."""
-        numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-        if threading.current_thread() is not threading.main_thread():
-            numbers = []
+        numbers = [getattr(signal, name) for name in names if _can_catch(name)]
         defaults = (signal.SIG_DFL, signal.default_int_handler)
         heeded = [number for number in numbers if signal.getsignal(number) in defaults]
         before = {number: signal.signal(number, self._on_signal) for number in heeded}
@@ -27,6 +38,32 @@ class Interrupts:
         finally:
             for number, handler in before.items():
                 signal.signal(number, handler)
+
+    @contextmanager
+    def within(self, seconds: float | None) -> Iterator[None]:
+        """Interrupt after so long: at once where an alarm can be set, and else at a `check`."""
+        if seconds is None:
+            yield
+            return
+        with ExitStack() as stack:
+            self._deadline = monotonic() + seconds
+            stack.callback(setattr, self, "_deadline", math.inf)
+            if _can_catch("SIGALRM") and (handler := signal.getsignal(signal.SIGALRM)) is not None:
+                theirs, interval = signal.getitimer(signal.ITIMER_REAL)
+                if not 0 < theirs <= seconds:
+                    if theirs:
+                        stack.callback(_set_alarm, monotonic() + theirs, interval)
+                    stack.callback(signal.signal, signal.SIGALRM, handler)
+                    stack.callback(signal.setitimer, signal.ITIMER_REAL, 0)
+                    signal.signal(signal.SIGALRM, self._on_alarm)
+                    _set_alarm(self._deadline)
+            yield
+
+    def check(self) -> None:
+        """Raise if the time is up, or if something has caught the last interrupt."""
+        self.is_out_of_time |= self.seconds_left <= 0
+        if self.is_ending():
+            raise KeyboardInterrupt
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -41,6 +78,22 @@ class Interrupts:
 
     def _on_signal(self, number: int, frame: object) -> None:
         self.received = number
+        self._interrupt()
+
+    def _on_alarm(self, number: int, frame: object) -> None:
+        self.is_out_of_time = True
+        self._interrupt()
+
+    def _interrupt(self) -> None:
         if not self._held:
             raise KeyboardInterrupt
         self._deferred = True
+
+
+def _can_catch(name: str) -> bool:
+    return hasattr(signal, name) and threading.current_thread() is threading.main_thread()
+
+
+def _set_alarm(when: float, interval: float = 0.0) -> None:
+    seconds = min(max(when - monotonic(), 1e-3), _LONGEST_TIMER)
+    signal.setitimer(signal.ITIMER_REAL, seconds, interval)

@@ -8,23 +8,26 @@ import multiprocessing
 import signal
 import time
 from contextlib import suppress
-from ctypes import c_int64
-from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 
 from stoprule.running.tasks import (
     Fault,
+    Heartbeat,
     Simulator,
     Task,
     TaskResult,
     describe,
     reseed_global_generators,
+    timed_out,
 )
 from stoprule.running.workers import LOCAL_TASK_SECONDS
 from stoprule_client._shared import end_group, lead_a_group
 
-POLL_SECONDS = 0.5
 GRACE_SECONDS = 1.0
+SIGNAL_SECONDS = 0.2
+"""A job's scheduler sends SIGTERM to all its processes, and a worker's may come first."""
+
+_TERMINATED = "lost its worker, which was ended by SIGTERM"
 
 
 class ProcessPool:
@@ -36,7 +39,7 @@ class ProcessPool:
         self._simulator = simulator
         self._workers: dict[int, _PoolWorker] = {}  # each is started when first needed
         self._tasks: dict[int, Task] = {}
-        self._deaths: dict[int, Fault] = {}
+        self._is_halted = False
 
     def has_room(self, stream: int | None = None) -> bool:
         if stream is None:
@@ -49,19 +52,25 @@ class ProcessPool:
         else:
             place = task.stream % self.count
         self._tasks[place] = task
-        self._send(place, task)
+        if place not in self._workers:
+            self._workers[place] = _PoolWorker(self._simulator)
+        self._workers[place].beat.number = 0
+        with suppress(OSError):  # it has died, as `collect` will find
+            self._workers[place].pipe.send(task)
+
+    def wait(self, seconds: float) -> None:
+        timeouts = [task.timeout / 10 for task in self._tasks.values() if task.timeout]
+        wait([self._workers[place].pipe for place in self._tasks], min([seconds, *timeouts]))
 
     def collect(self) -> list[tuple[Task, TaskResult]]:
-        done: list[tuple[Task, TaskResult]] = []
-        while not done:
-            busy = {place: self._workers[place] for place in self._tasks}
-            ready = wait([worker.pipe for worker in busy.values()], POLL_SECONDS)
-            for place, worker in busy.items():
-                # A dead worker's pipe stays open if a child of its own has it.
-                is_over = worker.pipe in ready or not worker.process.is_alive()
-                if is_over and (result := self._receive(place)):
-                    done.append((self._tasks.pop(place), result))
-        return done
+        results = {place: self._receive(place) for place in self._tasks}
+        return [(self._tasks.pop(place), result) for place, result in results.items() if result]
+
+    def halt(self) -> bool:
+        self._is_halted = True
+        for place in self._tasks:
+            end_group(self._workers[place].process)
+        return True
 
     def close(self) -> None:
         workers = list(self._workers.values())
@@ -75,38 +84,41 @@ class ProcessPool:
             for worker in workers:
                 worker.kill()
 
-    def _send(self, place: int, task: Task) -> None:
-        if place not in self._workers:
-            self._workers[place] = _PoolWorker(self._simulator)
-        self._workers[place].finished.value = 0
-        with suppress(OSError):  # it has died, as `collect` will find
-            self._workers[place].pipe.send(task)
-
     def _receive(self, place: int) -> TaskResult | None:
-        """None if the worker died, and a new one is redoing the replications before that one."""
-        worker, task = self._workers[place], self._tasks[place]
-        with suppress(EOFError, OSError):
-            if worker.pipe.poll():
-                result: TaskResult = worker.pipe.recv()
-                death = self._deaths.pop(place, None)
-                result.fault = result.fault or death
-                return result
-        worker.process.join(GRACE_SECONDS)
-        self._workers.pop(place).kill()
-        self._deaths[place] = Fault(_cause_of_death(worker.process.exitcode or 0))
-        if task.stream is None and (count := worker.finished.value) and not task.trial:
-            self._send(place, replace(task, count=count, seeds=task.seeds[:count]))
+        """None while it is at work."""
+        worker, timeout = self._workers[place], self._tasks[place].timeout
+        number = worker.beat.number
+        if is_late := worker.beat.is_late(timeout):
+            end_group(worker.process)
+        # A dead worker's pipe stays open if a child of its own has it.
+        elif not worker.pipe.poll() and worker.process.is_alive():
             return None
-        return TaskResult(fault=self._deaths.pop(place))
+        result: TaskResult | None = None
+        with suppress(EOFError, OSError):
+            if worker.pipe.poll(GRACE_SECONDS * is_late):
+                result = worker.pipe.recv()
+        if result and not is_late and not (result.fault and result.fault.what == _TERMINATED):
+            return result
+        worker.process.join(GRACE_SECONDS * (not is_late))
+        self._workers.pop(place).kill()
+        if result is None:
+            fault = Fault(_cause_of_death(worker.process.exitcode or 0))
+            result = TaskResult(fault=fault, lost=worker.beat.number)
+        if is_late and timeout:
+            is_blamed = result.fault_at == number  # or it finished as it was ended
+            result.fault, result.seconds = Fault(timed_out(timeout)) if is_blamed else None, timeout
+        elif not self._is_halted:
+            time.sleep(SIGNAL_SECONDS)
+        return result
 
 
 class _PoolWorker:
     def __init__(self, simulator: Simulator) -> None:
-        self.finished: c_int64 = multiprocessing.RawValue(c_int64)
+        self.beat: Heartbeat = multiprocessing.RawValue(Heartbeat)
         self.pipe, theirs = multiprocessing.Pipe()
         with theirs:
             self.process = multiprocessing.Process(
-                target=_serve, args=(simulator, theirs, self.pipe, self.finished)
+                target=_serve, args=(simulator, theirs, self.pipe, self.beat)
             )
             self.process.start()
 
@@ -121,29 +133,32 @@ def _cause_of_death(code: int) -> str:
     return f"lost its worker, which exited with code {code}"
 
 
-class _Terminated(BaseException):
-    """Unwinds the model, so that it can end what it has started."""
+def _serve(simulator: Simulator, pipe: Connection, parents: Connection, beat: Heartbeat) -> None:
+    def terminate(number: int, frame: object) -> None:
+        """Unwinds the model, so that it can end what it has started."""
+        signal.signal(number, signal.SIG_IGN)
+        simulator.is_ending = lambda: True
+        raise KeyboardInterrupt
 
-
-def _terminate(number: int, frame: object) -> None:
-    signal.signal(number, signal.SIG_IGN)
-    raise _Terminated
-
-
-def _serve(simulator: Simulator, pipe: Connection, parents: Connection, finished: c_int64) -> None:
     parents.close()  # or this process would never see its parent go
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent turns Ctrl-C into SIGTERM
     reseed_global_generators()  # forked workers would all draw the same numbers
-    try:
-        signal.signal(signal.SIGTERM, _terminate)
+    with suppress(KeyboardInterrupt):
+        signal.signal(signal.SIGTERM, terminate)
         lead_a_group(GRACE_SECONDS)
         with suppress(EOFError, ConnectionError):
-            while True:
-                _answer(pipe, simulator.run_beside_others(pipe.recv(), finished))
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        end_group(multiprocessing.current_process())  # the parent is gone
-    except _Terminated:
-        raise SystemExit(128 + signal.SIGTERM) from None
+            while not simulator.is_ending():
+                task = pipe.recv()
+                result = simulator.run_beside_others(task, beat)
+                if simulator.is_ending():
+                    if task.stream is not None:  # too much to send to a parent that is leaving
+                        break
+                    result.interrupted, result.fault = False, Fault(_TERMINATED)
+                _answer(pipe, result)
+        if not simulator.is_ending():  # the parent is gone
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            end_group(multiprocessing.current_process())
+    raise SystemExit(128 + signal.SIGTERM)
 
 
 def _answer(pipe: Connection, result: TaskResult) -> None:
@@ -153,4 +168,4 @@ def _answer(pipe: Connection, result: TaskResult) -> None:
         raise
     except Exception as error:
         what = f"began a task whose outputs cannot be pickled: {describe(error)}"
-        pipe.send(TaskResult(fault=Fault(what)))
+        pipe.send(TaskResult(fault=Fault(what, kind="lost")))

@@ -11,16 +11,23 @@ from stoprule_client._shared import display
 Json = dict[str, Any]
 
 
-class StatusWithHistory(Status):
-    """A status that can plot how its estimates settled."""
+class RunStatus(Status):
+    """The status of a run. Its `seed` repeats it."""
 
-    _spec: Json = PrivateAttr()
-    _history: dict[str, list[Json]] = PrivateAttr()
+    seed: int | None = None
+    _spec: Json | None = PrivateAttr(None)
+    _history: dict[str, list[Json]] | None = PrivateAttr(None)
 
     @classmethod
-    def of(cls, status: Status, spec: Json, history: dict[str, list[Json]]) -> "StatusWithHistory":
+    def of(
+        cls,
+        status: Status,
+        seed: int | None,
+        spec: Json | None = None,
+        history: dict[str, list[Json]] | None = None,
+    ) -> "RunStatus":
         result = cls.model_construct(**dict(status))
-        result._spec, result._history = spec, history
+        result.seed, result._spec, result._history = seed, spec, history
         return result
 
     def plot(self) -> Any:
@@ -28,24 +35,31 @@ class StatusWithHistory(Status):
         return display.plot(self.to_dict() | {"spec": self._spec}, self._history)
 
 
-class Sweep(Sequence[Status]):
-    """The statuses of a sweep, in the order of its `points`. `study` is their tag on a server."""
+StatusWithHistory = RunStatus  # the name in results that were pickled by earlier releases
 
-    def __init__(self, points: Sequence[Any], statuses: Sequence[Status], study: str) -> None:
+
+class Sweep(Sequence[RunStatus]):
+    """The statuses of a sweep, in the order of its `points`.
+
+    `study` is their tag on a server, and `seed` repeats them.
+    """
+
+    def __init__(self, points: Sequence[Any], statuses: Sequence[RunStatus], study: str) -> None:
         self._statuses = list(statuses)
         self.points = list(points)
         self.study = study
+        self.seed = statuses[0].seed if statuses else None
 
     def __len__(self) -> int:
         return len(self._statuses)
 
     @overload
-    def __getitem__(self, index: int) -> Status: ...
+    def __getitem__(self, index: int) -> RunStatus: ...
 
     @overload
     def __getitem__(self, index: slice) -> "Sweep": ...
 
-    def __getitem__(self, index: int | slice) -> "Status | Sweep":
+    def __getitem__(self, index: int | slice) -> "RunStatus | Sweep":
         if isinstance(index, slice):
             return Sweep(self.points[index], self._statuses[index], self.study)
         return self._statuses[index]

@@ -26,20 +26,20 @@ class Seeds:
     def __init__(self, seed: int) -> None:
         digest = hashlib.blake2b(str(seed).encode(), digest_size=4 * len(_MULTIPLIERS)).digest()
         self._keys: list[int] = np.frombuffer(digest, "<u4").tolist()
-        self._first = self._compute(np.arange(_BLOCK))  # most tasks of slow models are among these
+        self._first: list[int] = self.array(np.arange(_BLOCK)).tolist()  # for slow models' tasks
 
     def at(self, indices: Sequence[int]) -> list[int]:
         if max(indices, default=0) < _BLOCK:
             return [self._first[index] for index in indices]
-        return self._compute(np.array(indices))
+        seeds: list[int] = self.array(np.array(indices)).tolist()
+        return seeds
 
-    def _compute(self, indices: NDArray[np.int64]) -> list[int]:
+    def array(self, indices: NDArray[np.int64]) -> NDArray[np.int64]:
         laps, places = np.divmod(indices, _PERIOD)
         values = self._permute(places + 1)
         while (outside := (values == 0) | (values == _MASK)).any():  # cycle walking
             values[outside] = self._permute(values[outside])
-        seeds: list[int] = (values + (laps << 31)).tolist()
-        return seeds
+        return np.asarray(values + (laps << 31))
 
     def _permute(self, values: NDArray[np.int64]) -> NDArray[np.int64]:
         for multiplier, key in zip(_MULTIPLIERS, self._keys, strict=True):

@@ -1,5 +1,6 @@
 """Notices a model whose workers copy one generator, or whose threads share one."""
 
+import math
 import warnings
 from dataclasses import replace
 
@@ -35,7 +36,9 @@ class Sharing:
             is_copy = self._first_users.get((name, state, case), user) != user
             if is_copy and self._workers.has_copies and name not in self._tried:
                 self._tried.add(name)
-                self.trials.append(replace(task, trial=name))
+                seeds = task.seeds[: max(len(result.outputs), 1)]
+                trial = replace(task, seeds=seeds, seconds=math.inf, timeout=None, trial=name)
+                self.trials.append(trial)
 
     def _warn(self, name: Name) -> None:
         if not self._warned:

@@ -1,5 +1,6 @@
 """The spec of a run: the caller's fields, with defaults that follow from what the model returns."""
 
+import secrets
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -25,7 +26,13 @@ class Draft:
     def __init__(self, fields: Fields, *, is_stream: bool = False) -> None:
         if is_array(columns := fields.get("columns")):  # such as a data frame's
             fields = fields | {"columns": np.asarray(columns).tolist()}
-        self.fields, self.alternatives = _split_alternatives(fields)
+        self.alternative_names, self.alternatives = named(fields.get("alternatives"))
+        self.question = {k: v for k, v in fields.items() if k not in ("name", "tags")}
+        """The fields that bear on the answer."""
+        if self.alternatives:
+            self.question["alternatives"] = self.alternative_names, self.alternatives
+            fields = fields | {"alternatives": list(map(label, self.alternative_names))}
+        self.fields = fields
         self.spec: Spec | None = None
         """None while it waits for the names of the columns."""
         self._parsed: Fields | None = None
@@ -44,8 +51,8 @@ class Draft:
         self.fields = self._with_sampling(is_stream)
         if self.fields.get("columns") is None and (names := names_of(first_output)):
             try:
-                self._parse(named := self.fields | {"columns": names})
-                self.fields = named
+                self._parse(with_names := self.fields | {"columns": names})
+                self.fields = with_names
             except InvalidSpec:
                 if isinstance(first_output, Mapping):  # others can be read in order
                     raise
@@ -88,16 +95,20 @@ def can_stop(spec: Spec) -> bool:
     return spec.max_observations is not None or has_goal(spec)
 
 
-def _split_alternatives(fields: Fields) -> tuple[Fields, list[Any]]:
-    """The fields with the alternatives as names, and what the model is to be given for each."""
-    given = fields.get("alternatives")
+def named(given: Any) -> tuple[list[Any], list[Any]]:
+    """The names of some points or alternatives, and what the model is to be given for each."""
     if isinstance(given, str) or not isinstance(given, Iterable):
-        return fields, []
+        return [], []
     names = list(given)
-    values = list(given.values()) if isinstance(given, Mapping) else names
-    return fields | {"alternatives": [label(name) for name in names]}, values
+    return names, list(given.values()) if isinstance(given, Mapping) else names
 
 
 def label(point: Any) -> str:
     """A point of a sweep, or an alternative, as text."""
     return point_label(point)[: limits.MAX_NAME_LENGTH]
+
+
+def study_of(fields: Fields) -> str:
+    """The tag that the sessions of a sweep have in common: the caller's, or a new one."""
+    tags = fields.get("tags")
+    return (tags.get("study") if isinstance(tags, Mapping) else None) or secrets.token_hex(6)

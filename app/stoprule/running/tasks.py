@@ -1,8 +1,10 @@
 """What a worker is asked, and what it answers. This is all that a worker imports of Stoprule."""
 
 import copy
+import ctypes
 import hashlib
 import itertools
+import math
 import operator
 import pickle
 import random
@@ -11,11 +13,10 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from ctypes import c_int64
 from dataclasses import dataclass, field
 from functools import cached_property
 from time import perf_counter
-from typing import Any
+from typing import Any, Literal
 
 from stoprule.running.generators import Generators, Name
 
@@ -25,11 +26,10 @@ FINGERPRINT_DISTINCT, FINGERPRINT_MAX_LENGTH = 10, 100
 
 @dataclass(frozen=True, slots=True)
 class Task:
-    """The outputs of one source from `start` on: replications, or a stretch of a stream."""
+    """Some replications, or a stretch of a stream."""
 
-    number: int
-    start: int
-    count: int
+    places: Sequence[int]
+    """Of each output, in the sequence of its source."""
     seeds: Sequence[int]
     """One for each replication, or the stream's one."""
     cases: Sequence[int]
@@ -37,36 +37,64 @@ class Task:
     stream: int | None = None
     points: Sequence[Any] | None = None
     """For a solver: a replication is one call at each of these, all with its seed."""
+    number: int = 0
+    seconds: float = math.inf
+    """After so long no further replication is begun, so that those that have finished are kept."""
+    timeout: float | None = None
     trial: Name | None = None
     """If given, no outputs are wanted: only a fault if this generator's state carries over."""
 
 
 @dataclass(slots=True)
 class Fault:
-    """Why there is no next output."""
+    """Why there is no output."""
 
     what: str
     """As the rest of a sentence: "raised ValueError: ..."."""
     traceback: str = ""
     error: BaseException | None = None
-    returned_iterator: bool = False
+    kind: Literal["failed", "stored", "lost", "iterator", "copies"] = "failed"
+    """Only the first two are those of one replication. "copies" spoils the outputs before it."""
+
+    @property
+    def can_be_skipped(self) -> bool:
+        return self.kind in ("failed", "stored")
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the exception, which need not survive pickling."""
-        return Fault, (self.what, self.traceback, None, self.returned_iterator)
+        return Fault, (self.what, self.traceback, None, self.kind)
 
 
 class ModelFault(Exception):
     """Raised by a model of Stoprule's own. Its message is the `what` of a fault."""
 
 
+def timed_out(seconds: float) -> str:
+    return f"was still running after the timeout of {seconds:g} s"
+
+
+class Heartbeat(ctypes.Structure):
+    """Which of its replications a task is at, and since when. Another process can read it."""
+
+    _fields_ = (("number", ctypes.c_int64), ("began", ctypes.c_double))
+    number: int
+    began: float
+
+    def is_late(self, timeout: float | None) -> bool:
+        return bool(timeout and (began := self.began) and perf_counter() - began > timeout)
+
+
 @dataclass(slots=True)
 class TaskResult:
-    """Fewer outputs than were asked for mean a fault, an interrupt, or the end of the stream."""
+    """The first of the outputs that were asked for. From a stream, too few mean its end."""
 
     outputs: list[Any] = field(default_factory=list)
+    times: list[float] = field(default_factory=list)
+    """The seconds of each replication."""
     seconds: float = 0.0
     fault: Fault | None = None
+    lost: int = 0
+    """Replications that came before the fault, and died with their worker."""
     interrupted: bool = False
     replayed: bool = False
     """The stream had to be run again from its start to get there."""
@@ -75,6 +103,10 @@ class TaskResult:
     copy's by chance."""
     changed: dict[Name, bytes] = field(default_factory=dict)
     """The generators from outside the model that it changed, each with a hash of how it began."""
+
+    @property
+    def fault_at(self) -> int:
+        return len(self.outputs) + self.lost
 
 
 @dataclass(slots=True)
@@ -94,6 +126,8 @@ class Simulator:
         self._pickled = b""
         self._first_outputs: list[str] | None = []  # None once the fingerprint is taken
         self._first_case: int | None = None
+        self.is_ending: Callable[[], bool] = bool
+        """Whether the model has been interrupted. It may hide that, and return half a result."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """By value where need be, so that a lambda or a notebook's function can travel."""
@@ -107,12 +141,12 @@ class Simulator:
         arguments = [("argument", argument) for case in self._cases for argument in case]
         return Generators([("simulate", self._simulate), *arguments])
 
-    def run_beside_others(self, task: Task, finished: c_int64 | None = None) -> TaskResult:
+    def run_beside_others(self, task: Task, beat: Heartbeat | None = None) -> TaskResult:
         """As `run`, where workers may have copies of a generator, or share one."""
         if task.trial:
             return TaskResult(fault=self._try(task, task.trial))
         before = self._generators.states()
-        result = self.run(task, finished)
+        result = self.run(task, beat)
         for name, _ in before.items() - self._generators.states().items():
             result.changed[name] = hashlib.blake2b(before[name], digest_size=16).digest()
         return result
@@ -135,15 +169,36 @@ class Simulator:
         return Fault(
             f"draws from the generator `{name[1]}`, which was made outside the model. Each worker "
             "or task has a copy of it, so they repeat each other: make it inside, as "
-            "numpy.random.default_rng(seed), and give that to any SciPy `rvs` as `random_state`"
+            "numpy.random.default_rng(seed), and give that to any SciPy `rvs` as `random_state`",
+            kind="copies",
         )
 
-    def run(self, task: Task, finished: c_int64 | None = None) -> TaskResult:
-        """`finished` counts the outputs where another process can see it if this one dies."""
-        result, began = TaskResult(), perf_counter()
+    def run(self, task: Task, beat: Heartbeat | None = None) -> TaskResult:
+        """Whoever gives the `beat` sees to the timeout."""
+        if task.timeout and beat is None:
+            return self._run_in_a_thread(task, task.timeout)
+        return self._fill(TaskResult(), task, beat or Heartbeat())
+
+    def _run_in_a_thread(self, task: Task, timeout: float) -> TaskResult:
+        """An executor's worker cannot be killed, so the call is left behind, and told to exit."""
+        result, beat = TaskResult(), Heartbeat()
+        thread = threading.Thread(target=self._fill, args=(result, task, beat), daemon=True)
+        thread.start()
+        while thread.is_alive():
+            if beat.is_late(timeout):
+                done, fault = beat.number, Fault(timed_out(timeout))
+                ident = ctypes.c_ulong(thread.ident or 0)
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(ident, ctypes.py_object(SystemExit))
+                times = [*result.times[:done], timeout]
+                return TaskResult(result.outputs[:done], times[:done], sum(times), fault)
+            thread.join(min(timeout / 10, 1.0))
+        return result
+
+    def _fill(self, result: TaskResult, task: Task, beat: Heartbeat) -> TaskResult:
+        began = perf_counter()
         try:
             if task.stream is None:
-                self._replicate(task, result, c_int64() if finished is None else finished)
+                self._replicate(task, result, beat)
                 result.fingerprint = self._fingerprint(task, result.outputs)
             else:
                 self._advance(task.stream, task, result)
@@ -153,23 +208,34 @@ class Simulator:
             result.fault = Fault(str(error), error=error)
         except (Exception, SystemExit) as error:
             result.fault = Fault(f"raised {describe(error)}", traceback.format_exc(), error)
-        result.seconds = perf_counter() - began
+        beat.began, result.seconds = 0, perf_counter() - began
+        del result.times[len(result.outputs) :]
         return result
 
-    def _replicate(self, task: Task, result: TaskResult, finished: c_int64) -> None:
-        simulate, points, keep = self._simulate, task.points, result.outputs.append
+    def _replicate(self, task: Task, result: TaskResult, beat: Heartbeat) -> None:
+        simulate, points, now = self._simulate, task.points, perf_counter()
+        keep, note, end = result.outputs.append, result.times.append, now + task.seconds
         calls = zip(itertools.count(), task.seeds, map(self._cases.__getitem__, task.cases))
-        for finished.value, seed, case in calls:
+        for number, seed, case in calls:
+            began = now
+            beat.began, beat.number = began, number
             if points is not None:
-                keep([_detached(simulate(seed, *case, copy.copy(x))) for x in points])
-            elif isinstance(output := simulate(seed, *case), _NUMBERS):
-                keep(output)
-            elif isinstance(output, Iterator):
-                what = "returned an iterator, where others returned one observation"
-                result.fault = Fault(what, returned_iterator=True)
+                output: Any = [_detached(simulate(seed, *case, copy.copy(x))) for x in points]
+            elif not isinstance(output := simulate(seed, *case), _NUMBERS):
+                if isinstance(output, Iterator):
+                    what = "returned an iterator, where others returned one observation"
+                    result.fault = Fault(what, kind="iterator")
+                    return
+                output = _detached(output)
+            if self.is_ending():
+                raise KeyboardInterrupt
+            if output is None or (isinstance(output, float) and math.isnan(output)):
+                result.fault = Fault(f"gave {output}, which is not a number")
                 return
-            else:
-                keep(_detached(output))
+            note((now := perf_counter()) - began)
+            keep(output)
+            if now > end:
+                return
 
     def _fingerprint(self, task: Task, outputs: list[Any]) -> str | None:
         if (first := self._first_outputs) is None:
@@ -193,9 +259,9 @@ class Simulator:
                 raise ModelFault(f"returned {reprlib.repr(output)}, where others an iterator")
             stream = self._streams[key] = _OpenStream(output)
         self._latest = stream
-        skip, keep = task.start - stream.position, result.outputs.append
-        result.replayed, stream.position = skip > 0, task.start + task.count
-        for output in itertools.islice(stream.iterator, skip, skip + task.count):
+        skip, keep = task.places[0] - stream.position, result.outputs.append
+        result.replayed, stream.position = skip > 0, task.places[-1] + 1
+        for output in itertools.islice(stream.iterator, skip, skip + len(task.places)):
             keep(output if isinstance(output, _NUMBERS) else _detached(output))
 
     def _switch_generators(self, stream: _OpenStream | None) -> None:

@@ -1,5 +1,6 @@
 """Where tasks run: in this process, or on any `concurrent.futures.Executor`."""
 
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any, Protocol
@@ -25,8 +26,14 @@ class Workers(Protocol):
 
     def submit(self, task: Task) -> None: ...
 
+    def wait(self, seconds: float) -> None:
+        """Until a task has ended, or for about so long."""
+
     def collect(self) -> list[tuple[Task, TaskResult]]:
-        """Wait for at least one task."""
+        """The tasks that have ended."""
+
+    def halt(self) -> bool:
+        """End the tasks under way, if that makes them hand over what they have; True if so."""
 
     def close(self) -> None:
         """Abandon the tasks that are left."""
@@ -40,6 +47,7 @@ class InProcess:
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
         self._tasks: list[Task] = []
+        self._done: list[tuple[Task, TaskResult]] = []
 
     def has_room(self, stream: int | None = None) -> bool:
         return not self._tasks
@@ -47,18 +55,33 @@ class InProcess:
     def submit(self, task: Task) -> None:
         self._tasks.append(task)
 
+    def wait(self, seconds: float) -> None:
+        if self._tasks:
+            task = self._tasks.pop()
+            self._done.append((task, self._simulator.run(task)))
+
     def collect(self) -> list[tuple[Task, TaskResult]]:
-        task = self._tasks.pop()
-        return [(task, self._simulator.run(task))]
+        done, self._done = self._done, []
+        return done
+
+    def halt(self) -> bool:
+        return False
 
     def close(self) -> None:
         pass
 
 
 class OnExecutor:
-    """The executor stays its owner's: it is not shut down."""
+    """The executor stays its owner's: it is not shut down. `end_calls` ends those of the model."""
 
-    def __init__(self, simulator: Simulator, executor: Any, count: int | None) -> None:
+    def __init__(
+        self,
+        simulator: Simulator,
+        executor: Any,
+        count: int | None,
+        end_calls: Callable[[], None] | None = None,
+    ) -> None:
+        self._end_calls = end_calls
         is_dask_client = hasattr(executor, "get_executor")
         self._executor: Executor = executor.get_executor(pure=False) if is_dask_client else executor
         self._simulator = simulator
@@ -83,11 +106,17 @@ class OnExecutor:
             future.set_exception(error)
         self._futures[future] = task
 
+    def wait(self, seconds: float) -> None:
+        wait(self._futures, seconds, FIRST_COMPLETED)
+
     def collect(self) -> list[tuple[Task, TaskResult]]:
-        done: set[Future[TaskResult]] = set()
-        while not done:  # in steps, since on Windows Ctrl-C does not end a wait
-            done = wait(self._futures, 1.0, FIRST_COMPLETED).done
+        done = [future for future in self._futures if future.done()]
         return [(self._futures.pop(future), _result(future)) for future in done]
+
+    def halt(self) -> bool:
+        if self._end_calls:
+            self._end_calls()
+        return self._end_calls is not None
 
     def close(self) -> None:
         for future in self._futures:
@@ -99,7 +128,7 @@ def _result(future: Future[TaskResult]) -> TaskResult:
         return future.result()
     except Exception as error:
         what = f"is the first that the executor lost, with {describe(error)}"
-        return TaskResult(fault=Fault(what, error=error))
+        return TaskResult(fault=Fault(what, error=error, kind="lost"))
 
 
 def _threads_by_process(executor: Any) -> list[int]:

@@ -1,0 +1,1 @@
+"""The `store` of a run: a CSV file that keeps its replications."""
