@@ -79,7 +79,8 @@ def killed_study(way, folder, rng):
     while True:
         log.write_text("")
         before = set(kept(store))
-        with subprocess.Popen(command_for(way, store, log), stdout=subprocess.PIPE) as process:
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen(command_for(way, store, log), **pipes) as process:
             while process.poll() is None and not log.stat().st_size:
                 time.sleep(0.002)
             time.sleep(rng.uniform(0, 0.8))

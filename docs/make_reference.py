@@ -9,11 +9,11 @@ from textwrap import dedent
 import stoprule
 import stoprule_client
 from stoprule.analysis.result import Analysis
-from stoprule.running.results import Sweep
+from stoprule.running.results import Comparison, Sweep
 
 PAGE = Path(__file__).with_name("reference.md")
 WIDTH = 100
-RETURNED = [Analysis, Sweep]  # not imported by a user, but given to one
+RETURNED = [Analysis, Sweep, Comparison]  # not imported by a user, but given to one
 TWINS = [stoprule_client.AsyncClient, stoprule_client.AsyncSession]  # their methods are not listed
 
 INTRODUCTION = """\
@@ -81,7 +81,7 @@ def describe_class(cls):
         yield "It is a `Status`, with its methods."
     if fields:
         yield f"Fields: {', '.join(f'`{name}`' for name in fields)}."
-    for name, member in () if cls in (*TWINS, Analysis) else members(cls).items():
+    for name, member in () if cls in (*TWINS, Analysis, Comparison) else members(cls).items():
         yield f"#### {cls.__name__}.{name}"
         if not isinstance(member, property):
             yield block(signature(member, name))

@@ -58,7 +58,7 @@ def test_the_public_names():
     assert {getattr(stoprule, name).__name__ for name in stoprule.__all__} == {
         *("Controller", "Status", "StopruleError", "InvalidSpec", "InvalidBatch"),
         *("Conflict", "OffsetConflict", "StaleIteration"),
-        *("run", "sweep", "analyze", "SimulationFailed"),
+        *("run", "sweep", "compare", "analyze", "SimulationFailed"),
     }
 
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from stoprule.analysis.entry import analyze
     from stoprule.control.controller import Controller
     from stoprule.control.status import Status
-    from stoprule.running.calls import run, sweep
+    from stoprule.running.calls import compare, run, sweep
     from stoprule.running.failure import SimulationFailed
 
 __version__ = "0.1.0"
@@ -39,6 +39,7 @@ __all__ = [
     "Status",
     "StopruleError",
     "analyze",
+    "compare",
     "run",
     "sweep",
 ]
@@ -48,6 +49,7 @@ _LAZY_MODULES = {
     "SimulationFailed": "running.failure",
     "Status": "control.status",
     "analyze": "analysis.entry",
+    "compare": "running.calls",
     "run": "running.calls",
     "sweep": "running.calls",
 }

@@ -2,6 +2,8 @@
 
 import subprocess
 import sys
+from collections import namedtuple
+from dataclasses import make_dataclass
 from html import unescape
 from xml.etree import ElementTree
 
@@ -147,16 +149,21 @@ def test_no_data_yet_shows_in_every_form():
     assert "mean" in display.html(status)
     assert display.frame(status)["estimate"].dtype == float
     assert display.plot(status, {"mean": []}).data[0].x == (None,)
-    assert display.sweep_plot([(1, status)]).data[0].marker.symbol == ("circle-open",)
-    assert (display.sweep_text([]), len(display.sweep_frame([]))) == ("0 points", 0)
+    assert display.sweep_plot(display.Study([(1, status)])).data[0].marker.symbol == (
+        "circle-open",
+    )
+    assert (display.sweep_text(display.Study([])), len(display.sweep_frame(display.Study([])))) == (
+        "0 points",
+        0,
+    )
 
 
 def test_a_sweep_over_numbers_is_charted_on_their_scale():
     points = sweep([5, 0.5, np.int64(3)])
     estimates = [status["estimate"] for _, status in points]
-    (trace,) = display.sweep_plot(points).data
+    (trace,) = display.sweep_plot(display.Study(points)).data
     assert (trace.x, trace.y) == ((0.5, 3, 5), (estimates[1], estimates[2], estimates[0]))
-    table = display.sweep_frame(points)
+    table = display.sweep_frame(display.Study(points))
     assert (list(table["point"]), list(table["estimate"])) == ([5, 0.5, 3], estimates)
 
 
@@ -165,7 +172,7 @@ def test_a_printed_sweep_says_where_each_warning_applies():
     for (point, status), n in zip(points, (300, 100, 200), strict=True):
         codes = ["all", "odd"] if point % 2 else ["all"]
         status |= {"n": n, "assumes": f"{n}.", "warnings": [{"message": code} for code in codes]}
-    lines = display.sweep_text(points).splitlines()
+    lines = display.sweep_text(display.Study(points)).splitlines()
     assert lines[0] == "3 points: 3 converged"
     assert [line.split()[:2] for line in lines[2:5]] == [[point, "mean"] for point in "345"]
     assert lines[5:] == [
@@ -177,11 +184,41 @@ def test_a_printed_sweep_says_where_each_warning_applies():
 
 def test_the_keys_of_a_sweeps_points_become_columns_and_labels():
     points = sweep([{"rate": 0.5, "n": 2}, {"rate": 0.7, "n": 3}])
-    table = display.sweep_frame(points)
+    table = display.sweep_frame(display.Study(points))
     assert (list(table["rate"]), list(table["point.n"])) == ([0.5, 0.7], [2, 3])
-    assert display.sweep_plot(points).layout.xaxis.ticktext == ("rate=0.5, n=2", "rate=0.7, n=3")
-    axis = display.sweep_plot(sweep([{"rate": 0.5}])).layout.xaxis
+    assert display.sweep_plot(display.Study(points)).layout.xaxis.ticktext == (
+        "rate=0.5, n=2",
+        "rate=0.7, n=3",
+    )
+    axis = display.sweep_plot(display.Study(sweep([{"rate": 0.5}]))).layout.xaxis
     assert (axis.title.text, axis.ticktext) == ("rate", None)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        dict,
+        namedtuple("Point", "rota beds ward"),
+        make_dataclass("Point", ["rota", "beds", "ward"]),
+    ],
+)
+def test_a_grid_has_one_parameter_on_the_axis_and_the_other_as_lines(kind):
+    rotas = ["early", "late", "night", "split"]
+    points = sweep([kind(rota=rota, beds=beds, ward=1) for rota in rotas for beds in (9, 3, 5)])
+    figure = display.sweep_plot(display.Study(points))
+    assert figure.layout.xaxis.title.text == "beds"
+    assert [(line.name, line.x, line.showlegend) for line in figure.data] == [
+        (f"rota={rota}", (3, 5, 9), True) for rota in rotas
+    ]
+    assert figure.data[1].y == tuple(points[at][1]["estimate"] for at in (4, 5, 3))
+
+
+def test_a_point_that_did_not_converge_says_why():
+    points = sweep([3, 4])
+    points[1][1].update(state="exhausted", message="The budget ran out.", blocker="mean")
+    study = display.Study(points)
+    assert "not converged: At 4: The budget ran out." in display.sweep_text(study).splitlines()
+    assert display.sweep_plot(study).data[0].hovertext[1].endswith("<br>The budget ran out.")
 
 
 def test_a_report_does_not_give_the_whole_inputs_interval_without_its_caution():
@@ -193,12 +230,12 @@ def test_a_report_does_not_give_the_whole_inputs_interval_without_its_caution():
 def test_names_stay_text():
     status = with_targets(MARKUP, "a\nwarning: \x1b[2J")
     points = [(MARKUP, status)]
-    for text in (display.text(status), display.sweep_text(points)):
+    for text in (display.text(status), display.sweep_text(display.Study(points))):
         assert MARKUP in text
         assert r"a\nwarning: \x1b[2J" in text
-    for markup in (display.html(status), display.sweep_html(points)):
+    for markup in (display.html(status), display.sweep_html(display.Study(points))):
         assert ElementTree.fromstring(markup).find(".//td").text == MARKUP
-    axes = display.plot(status).layout.yaxis, display.sweep_plot(points).layout.xaxis
+    axes = display.plot(status).layout.yaxis, display.sweep_plot(display.Study(points)).layout.xaxis
     for (shown,) in (axis.ticktext for axis in axes):
         assert unescape(shown) == MARKUP
         assert not set(shown) & set("<>$%")

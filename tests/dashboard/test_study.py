@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+import stoprule
+from stoprule_client import Client
 from tests.support.api import ok
+from tests.support.simulators import replication
+
+
+@pytest.fixture
+def client(api):
+    with Client(str(api.base_url), "") as opened:
+        yield opened
 
 
 def add_point(api, study, point, mean, n=2000):
@@ -56,3 +65,61 @@ def test_other_points_keep_their_order_and_stay_text(tab, api):
 
     tab.visit("/studies/100%")
     expect(page.locator(".empty")).to_have_text("No session belongs to this study.")
+
+
+def segregation(seed, point):
+    rng = np.random.default_rng(seed)
+    return point["density"] * point["homophily"] + rng.normal(0, 0.02 * point["homophily"] ** 2)
+
+
+def test_a_grid_has_an_axis_and_lines_and_says_why_a_point_did_not_converge(tab, api, client):
+    points = [{"density": d, "homophily": h} for d in (0.6, 0.7, 0.8) for h in (2, 3, 4, 5)]
+    spec = {"precision": {"absolute": 0.1}, "max_observations": 80, "seed": 1}
+    results = stoprule.sweep(segregation, points, server=client, **spec)
+    page = tab.visit(f"/studies/{results.study}")
+    chart = tab.chart("study", lambda chart: len(chart["data"]) == 3)
+    assert chart["layout"]["xaxis"]["title"]["text"] == "homophily"
+    assert [line["x"] for line in chart["data"]] == [[2, 3, 4, 5]] * 3
+    assert [y for line in chart["data"] for y in line["y"]] == [s.estimate for s in results]
+    names = [f"density={density}" for density in (0.6, 0.7, 0.8)]
+    expect(page.locator("#study-chart .legendtext")).to_have_text(names)
+    expect(page.locator(".why")).to_have_text([status.message for status in results[3::4]])
+    tab.visit(f"/?tag=study:{results.study}")
+    expect(tab.names.first).to_have_text("density=0.8, homophily=5")
+
+
+def test_a_comparison_is_a_forest_plot(tab, api, client):
+    plans = {"today": 1, "<b>a</b>": 0.9, "b": 0.8, "c": 1.1, "d": 1}
+    results = stoprule.compare(
+        lambda seed, plan: {"wait": plan * replication(seed), "cost": 5 / plan + seed % 2},
+        plans,
+        precision={"relative": 0.02},
+        server=client,
+        seed=1,
+    )
+    page = tab.visit(f"/studies/{results.study}")
+    chart = tab.chart("study", lambda chart: "error_x" in chart["data"][0])
+    assert chart["data"][0]["x"] == [status.estimate for status in results]
+    assert (chart["layout"]["shapes"][0]["x0"], chart["layout"]["shapes"][0]["x1"]) == (0, 0)
+    expect(page.locator("#study-chart .ytick")).to_have_text([*plans][1:])
+    expect(page.locator("#study-chart h2")).to_have_text("wait: difference from today")
+    expect(tab.rows("Points").nth(1).locator('[data-label="Pairing saved"]')).to_have_text("98%")
+    expect(page.locator("main b")).to_have_count(0)
+
+
+def test_a_selection_shows_what_decided_it(tab, api, client):
+    limit = {"column": "wait", "at_most": 3, "indifference": 0.1}
+    status = stoprule.run(
+        lambda seed, staff: {"cost": staff, "wait": replication(seed) / staff},
+        alternatives=[2, 4, 5],
+        select={"best": "min", "indifference": 0.5, "subject_to": [limit]},
+        server=client,
+        seed=1,
+    )
+    tab.show(f"/v1/sessions/{status.id}")
+    rows = tab.rows("Alternatives")
+    infeasible, eliminated = (rows.filter(has_text=each) for each in ("infeasible", "eliminated"))
+    expect(eliminated.locator(".against")).to_have_text("against 4")
+    lower = status.alternatives[0].constraints["wait"].lower
+    shown = infeasible.locator('[data-label="Mean wait"] .note').inner_text()
+    assert float(shown.split()[0]) == pytest.approx(lower, abs=0.06)

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 
@@ -9,6 +10,7 @@ import pytest
 
 import stoprule
 from stoprule.running.seeds import Seeds
+from stoprule_client import Client
 from tests.support.simulators import replication
 
 SELECT = {"best": "min", "indifference": 0.5}
@@ -111,7 +113,46 @@ def test_a_constraint_reads_the_names_of_a_row():
 
     limit = {"column": "wait", "at_most": 3, "indifference": 0.1}
     select = SELECT | {"column": "cost", "subject_to": [limit]}
-    assert stoprule.run(day, alternatives=[2, 3, 4, 5], select=select, seed=1).selected == "4"
+    status = stoprule.run(day, alternatives=[2, 3, 4, 5], select=select, seed=1)
+    assert status.selected == "4"
+    for each, staff in zip(status.alternatives, [2, 3, 4, 5], strict=True):
+        wait = each.constraints["wait"]
+        assert wait.lower < 10 / staff < wait.upper
+        assert (wait.lower > 2.9) == (each.state == "infeasible")
+    frame = status.to_frame().set_index("alternative")
+    assert frame.loc["5", ["difference", "against"]].tolist() == [1, "4"]
+    assert frame.loc["2", "mean wait.lower"] == status.alternatives[0].constraints["wait"].lower
+    assert re.search("difference +against +mean wait", str(status))
+
+
+@pytest.mark.parametrize("common", [True, False])
+def test_it_shows_the_differences_that_decided_it(common, server):
+    def model(seed, servers):
+        return 5 * replication(seed) + cost(seed, servers)
+
+    select = SELECT | {"common_random_numbers": common}
+    status = stoprule.run(model, alternatives=[3, 4], select=select, seed=1, server=server.url)
+    loser, winner = status.alternatives
+    assert (winner.state, winner.difference, loser.difference.against) == ("selected", None, "4")
+    assert -0.5 <= loser.difference.lower < 1 < loser.difference.upper
+    assert loser.interval.lower < winner.interval.upper
+    with Client(server.url) as client:
+        sent = client.resume(status.id).last.alternatives[0]
+    assert sent.difference.lower == loser.difference.lower
+
+
+def test_a_warm_up_of_replications_is_left_out():
+    first = Seeds(1).at(range(2))
+
+    def model(seed, servers):
+        return cost(seed, servers) + 1000 * (seed in first and servers == 4)
+
+    spec = {"alternatives": [3, 4], "select": SELECT, "seed": 1, "warmup": 2}
+    status = stoprule.run(model, **spec)
+    kept = Seeds(1).at(range(2, status.alternatives[1].received))
+    assert (status.selected, status.n_warmup) == ("4", 4)
+    assert status.estimate == pytest.approx(sum(cost(seed, 4) for seed in kept) / len(kept))
+    assert stoprule.run(model, max_observations=4, **spec).estimate is None
 
 
 def test_a_budget_and_a_run_that_ends():

@@ -68,7 +68,8 @@ class CommandModel:
         values: dict[str, Any] = {"seed": seed}
         for part in case:
             values |= {"alternative": part} if isinstance(part, str) else part
-        words = self._words or values.pop("command")
+        words = self._words or values["command"]
+        values = values if self._words else {"seed": seed}
         if self._prepare:
             try:
                 self._run(filled(self._prepare, values), None)

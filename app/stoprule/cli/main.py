@@ -9,6 +9,8 @@ import click
 COMMANDS = {
     "demo": "See it work on a simulated queue.",
     "run": "Repeat a command until its result is known well enough.",
+    "sweep": "Do so at each point of a grid of parameters.",
+    "compare": "Say by how much commands differ, in their output or their time.",
     "watch": "Watch a run and stop it when it is long enough.",
     "analyze": "Estimate from a finished run.",
     "serve": "Serve the HTTP API and the dashboard.",

@@ -64,16 +64,20 @@ def failing(*kinds: type[Exception], source: str = "") -> Iterator[None]:
         raise Failure(f"{source}: {text}" if source else text, *choices) from error
 
 
-def number(value: float | list[Any] | None, resolution: float | None = None) -> str:
+def number(
+    value: float | list[Any] | None,
+    resolution: float | None = None,
+    unit: display.Unit = display.NO_UNIT,
+) -> str:
     """Six digits, or as many more as it takes to show differences the size of `resolution`."""
     if value is None:
         return "-"
     if isinstance(value, list):
-        return f"({', '.join(number(item, resolution) for item in value)})"
+        return f"({', '.join(number(item, resolution, unit) for item in value)})"
     digits = 6
     if value and resolution:
         digits = max(digits, math.ceil(math.log10(abs(value)) - math.log10(resolution)) + 3)
-    return f"{value:.{min(digits, 17)}g}"
+    return f"{value / unit.size:.{min(digits, 17)}g}{unit.suffix}"
 
 
 def estimate(report: Json) -> str:
@@ -102,20 +106,22 @@ def table(cells: Sequence[Sequence[str]], *, numeric: bool = False) -> list[str]
     return ["  ".join(starmap(padded, enumerate(row))).rstrip() for row in cells]
 
 
-def describe(status: Json, *, summary: bool = True, assumes: bool = True) -> list[str]:
+def describe(
+    status: Json, *, summary: bool = True, assumes: bool = True, are_times: bool = False
+) -> list[str]:
     """Each target's estimate and interval, the summary of its data, and what a stop assumes."""
     targets = status["targets"]
     lines, shown = [], []
     if status.get("alternatives"):
-        lines = display.table(status)
+        lines = display.table(status, are_times=are_times)
     elif len(targets) == 1:
-        lines = rows(_target(targets[0], summary))
+        lines = rows(_target(targets[0], summary, are_times))
     elif any("r_hat" in target["diagnostics"] for target in targets):
         lines = _parameter_table(targets)
     else:
         for target in targets:
             new = summary and target["summary"] not in shown
-            lines += [target["name"], *rows(_target(target, new), "  ")]
+            lines += [target["name"], *rows(_target(target, new, are_times), "  ")]
             shown.append(target["summary"])
     return lines + assumption(status) * assumes
 
@@ -140,16 +146,21 @@ def _parameter_table(targets: list[Json]) -> list[str]:
     return lines
 
 
-def _target(target: Json, with_summary: bool) -> Iterator[tuple[str, str]]:
+def _target(target: Json, with_summary: bool, are_times: bool) -> Iterator[tuple[str, str]]:
     interval, summary = target["interval"], target["summary"]
     resolution = interval and interval["half_width"]
-    yield "estimate", number(target["estimate"], resolution)
+    of_data = display.time_unit([summary["mean"]]) if are_times else display.NO_UNIT
+    is_share = "events" in target["diagnostics"]
+    unit = display.NO_UNIT if is_share else of_data
+    yield "estimate", number(target["estimate"], resolution, unit)
     if interval:
         lower, upper = interval["lower"], interval["upper"]
         pairs = zip(lower, upper, strict=True) if isinstance(lower, list) else [(lower, upper)]
-        ends = ", ".join(f"{number(a, resolution)} to {number(b, resolution)}" for a, b in pairs)
+        ends = ", ".join(
+            " to ".join(number(end, resolution, unit) for end in pair) for pair in pairs
+        )
         level = f"{100 * interval['confidence']:.6g}% interval"
-        yield level, f"{ends} (half-width {resolution:.3g})"
+        yield level, f"{ends} (half-width {resolution / unit.size:.3g}{unit.suffix})"
     if target["risk"] is not None:
         yield "risk", number(target["risk"])
     if target["n_warmup"]:
@@ -159,7 +170,7 @@ def _target(target: Json, with_summary: bool) -> Iterator[tuple[str, str]]:
             yield label, format(value, form)
     if with_summary and summary["mean"] is not None:
         spread = summary["sd"] if isinstance(summary["sd"], float) else None
-        figures = (f"{key} {number(value, spread)}" for key, value in summary.items())
+        figures = (f"{key} {number(value, spread, of_data)}" for key, value in summary.items())
         yield "all data", ", ".join(figures)
 
 

@@ -33,6 +33,7 @@ from stoprule.running.experiment import Experiment
 from stoprule.running.failure import ServerFailed, SimulationFailed, StoreFailed
 from stoprule.running.results import RunStatus
 from stoprule.running.workers import OnExecutor
+from stoprule_client._shared import display
 
 EXIT_CODES = """\b
 Exit codes:
@@ -148,6 +149,19 @@ class Outcome:
             return 128 + number, f"Not converged: {signal.Signals(number).name} after {count}."
         return Exit.CLOSED_ELSEWHERE, f"Not converged: the session was closed after {count}."
 
+    def show_study(self, *, as_json: bool, timed: bool) -> None:
+        """As JSON it is a list of statuses, each with its point or its scenario."""
+        design, pairing = self.design, self.design.pairing
+        names = [design.names[at] for at in design.sessions]
+        pairs = [(name, s.to_dict()) for name, s in zip(names, self.statuses, strict=True)]
+        baseline = {"baseline": design.names[pairing.baseline]} if pairing else {}
+        if as_json:
+            output.show_json([{design.point_noun: name} | baseline | each for name, each in pairs])
+        elif not self.failure or any(status.received for status in self.statuses):
+            measure = pairing.measure if pairing else None
+            study = display.Study(pairs, baseline.get("baseline"), measure, are_times=timed)
+            output.show(display.sweep_text(study).split("\n"))
+
     def exit(self, ctx: click.Context) -> None:
         """With the code that most needs attention: 4 only if running again is all it takes."""
         codes = [self.ending(status)[0] for status in self.statuses]
@@ -168,7 +182,7 @@ def conduct(ctx: click.Context, given: Json, commands: Sequence[Words], **design
     with failing(StopruleError, stoprule_client.StopruleError):
         progress = Progress(alone=False)
         model, plain = _design(ctx, given, commands, progress)
-        whole = replace(plain, **design)
+        whole = replace(plain, study=specs.study_of(plain.draft.fields), **design)
         try:
             return Outcome(whole, _run(model, whole, given, progress), None)
         except (SimulationFailed, ServerFailed, StoreFailed) as error:
@@ -261,8 +275,8 @@ def _run(model: CommandModel, design: Design, given: Json, progress: Progress) -
         stack.enter_context(progress)
 
         def show(number: int, status: Status) -> None:
-            if server and not status.received:
-                progress.say(server.link(status))
+            if server and not status.received and number == design.sessions[0]:
+                progress.say(server.link(status, design.study if design.points else None))
             if progress.shown and (design.points is None or status.decision == "continue"):
                 name = "" if design.points is None else specs.label(design.names[number])
                 progress.update(status, name, experiment.seconds_left)

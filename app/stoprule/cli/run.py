@@ -33,7 +33,7 @@ def command(ctx: click.Context, /, as_json: bool, **given: Any) -> None:
     elif status.received:
         ahead = None if status.alternatives else status.n_remaining  # a selection's is one round's
         output.show([headline, output.reason(report), *output.forecast(ahead)])
-        output.show(output.describe(report))
+        output.show(output.describe(report, are_times=given["timed"]))
     elif not outcome.failure:
         output.show([headline])
     output.show(output.warnings(report), err=as_json)

@@ -12,7 +12,16 @@ from stoprule.cli.flags import by_key, flags
 from stoprule.cli.output import Failure, Json, failing
 from stoprule.estimands.expression_parser import parse
 
-ESTIMANDS = ("mean", "quantile", "probability", "time_average", "ratio", "function", "mean_vector")
+ESTIMANDS = (
+    "mean",
+    "quantile",
+    "probability",
+    "time_average",
+    "ratio",
+    "difference",
+    "function",
+    "mean_vector",
+)
 PLAIN_FIELDS = (
     *("name", "sampling", "warmup", "min_observations", "max_observations"),
     *("time_scale", "clock", "period", "weights"),

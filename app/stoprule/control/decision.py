@@ -189,23 +189,19 @@ def _describe(estimate: Estimate, n_warmup: int, warnings: dict[str, str]) -> De
     return decision
 
 
-def magnitude(estimate: Point | None) -> float:
-    """The absolute value of a number, or the Euclidean norm of a vector."""
-    return math.hypot(*estimate) if isinstance(estimate, list) else abs(estimate or 0.0)
-
-
 def _weigh_width(
     decision: Decision, estimate: Estimate, precision: Precision, used: int
 ) -> float | None:
     """Fill in the decision, and forecast the observations past the warm-up that it needs."""
-    size, half_width = magnitude(decision.estimate), decision.half_width or 0.0
+    size, half_width = estimate.size, decision.half_width or 0.0
+    whole = "estimate" if estimate.reference is None else "baseline's mean"
     tolerance = decision.tolerance = finite(precision.tolerance(size))
     width = half_width + estimate.margin
     decision.met = tolerance is None or width <= tolerance
     decision.reason = "precision_met" if decision.met else "precision_not_met"
     if precision.relative and size and tolerance != precision.absolute:
         decision.message = (
-            f"Half-width is {100 * (half_width / size):.3g}% of the estimate; "
+            f"Half-width is {100 * (half_width / size):.3g}% of the {whole}; "
             f"the target is {100 * precision.relative:.3g}%."
         )
     elif precision.absolute:
@@ -213,7 +209,8 @@ def _weigh_width(
             f"Half-width is {half_width:.3g}; the target is {precision.absolute:.3g}."
         )
     else:
-        decision.message = f"Half-width is {half_width:.3g}, and no fraction of an estimate of 0."
+        zero = "an estimate" if estimate.reference is None else "a baseline"
+        decision.message = f"Half-width is {half_width:.3g}, and no fraction of {zero} of 0."
     if decision.met:
         return used
     if not tolerance or width / tolerance > 1e12:

@@ -1,10 +1,10 @@
 """The status of a session, put together from its targets' decisions."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 from stoprule import limits
-from stoprule.control.decision import Decision, magnitude
+from stoprule.control.decision import Decision
 from stoprule.control.drivers.base import Driver
 from stoprule.control.drivers.selection import SelectionDriver
 from stoprule.control.spec import Spec
@@ -14,8 +14,8 @@ from stoprule.estimands.target import ResolvedTarget
 _LEAST_FOR_NEAR_ZERO = 20  # observations; with fewer, most intervals hold zero
 _NEAR_ZERO = {
     "code": "estimate_near_zero",
-    "message": "The estimate cannot be told from zero, so a relative precision may never be met. "
-    "Give an absolute precision, alone or as well.",
+    "message": "The estimate, or a difference's baseline, cannot be told from zero, so a relative "
+    "precision may never be met. Give an absolute precision, alone or as well.",
 }
 
 
@@ -103,7 +103,8 @@ def _describe(
     warnings = [{"code": code, "message": text} for code, text in decision.warnings.items()]
     only_relative = target.precision.relative and not target.precision.absolute
     signed = target.estimand.type != "probability"
-    if only_relative and signed and _near_zero(decision, summary, n):
+    near_zero = _baseline_near_zero if target.estimand.type == "difference" else _near_zero
+    if only_relative and signed and near_zero(decision, summary, n):
         warnings.append(_NEAR_ZERO)
     diagnostics = decision.diagnostics
     if target.confidence != target.precision.confidence:
@@ -128,11 +129,22 @@ def _describe(
 def _near_zero(decision: Decision, summary: Summary, n: int) -> bool:
     if decision.met or decision.half_width is None or n < _LEAST_FOR_NEAR_ZERO:
         return False
-    if magnitude(decision.estimate) > 2 * decision.half_width:
+    estimate = decision.estimate or 0.0
+    if (
+        math.hypot(*(estimate if isinstance(estimate, list) else [estimate]))
+        > 2 * decision.half_width
+    ):
         return False
     if isinstance(summary.min, float) and isinstance(summary.max, float):
         return summary.min < 0 < summary.max or decision.estimate == decision.half_width == 0
     return decision.reason == "precision_not_met"
+
+
+def _baseline_near_zero(decision: Decision, summary: Summary, n: int) -> bool:
+    if decision.met or n < _LEAST_FOR_NEAR_ZERO:
+        return False
+    mean, sd, least, most = (cast(list[float], each)[1] for _, each in summary)
+    return (least < 0 < most or least == most) and abs(mean) <= 4 * sd / math.sqrt(n)
 
 
 def _remaining(spec: Spec, driver: Driver, decision: Decision, received: int) -> int | None:

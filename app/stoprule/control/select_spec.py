@@ -17,9 +17,8 @@ from stoprule.rules.selection.problem import Constraint, Criterion, Problem, Sel
 
 _FIELDS = {
     *("name", "tags", "alternatives", "select", "columns", "sampling", "method", "precision"),
-    *("min_observations", "max_observations", "time_scale"),
+    *("min_observations", "max_observations", "time_scale", "warmup"),
 }
-_STEADY_FIELDS = {"warmup", "period"}
 
 
 class NewIndifference(SpecModel):
@@ -72,17 +71,17 @@ def reopened_select(select: Select | None, new: NewIndifference) -> Select:
 
 
 def _refuse_other_fields(spec: SpecFields) -> None:
-    allowed = _FIELDS | _STEADY_FIELDS if spec.sampling == "steady_state" else _FIELDS
+    if not isinstance(spec.warmup, int | str):
+        raise ValueError("warmup: a selection has no clock, so give a count of observations")
     for key, field in type(spec).model_fields.items():
-        value = getattr(spec, key)
-        if key in allowed or value == field.get_default(call_default_factory=True):
+        if key in _FIELDS or getattr(spec, key) == field.get_default(call_default_factory=True):
             continue
         if key == "estimand":
             raise ValueError("estimand: a selection compares means; send the quantity to average")
-        if key not in _STEADY_FIELDS:
+        if key != "period":
             raise ValueError(f"{key}: a selection does not take it")
-        if value != 0:
-            raise ValueError(f"{key}: only steady-state alternatives have one")
+        if spec.sampling != "steady_state":
+            raise ValueError("period: only steady-state alternatives have one")
 
 
 def _problem(

@@ -1,6 +1,6 @@
 """Where a selection's alternatives stood when the last round ended."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -22,15 +22,21 @@ class Standings:
     means: Array
     lower: Array
     upper: Array
+    against: Counts
+    """The leader that it was last compared with, or -1."""
+    verdicts: Array
+    """Its difference from that one, and then its mean of each constrained column. Each has three
+    rows: the estimate, and its lower and upper bound."""
 
     @classmethod
-    def before_any(cls, k: int) -> Self:
+    def before_any(cls, k: int, constraints: int) -> Self:
         zeros, unknown = np.zeros((3, k), np.int64), np.full((3, k), np.nan)
-        return cls(np.full(k, CONTENDING), *zeros, *unknown)
+        verdicts = np.full((3 * (1 + constraints), k), np.nan)
+        return cls(np.full(k, CONTENDING), *(*zeros, *unknown, np.full(k, -1), verdicts))
 
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        return cls(**{field.name: state[field.name].copy() for field in fields(cls)})
+    def restored(self, state: State) -> Self:
+        """State format 2 has no verdicts."""
+        return replace(self, **{name: values.copy() for name, values in state.items()})
 
     def to_state(self) -> State:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -42,7 +48,9 @@ class Standings:
         """The estimate, and its interval if both ends are known."""
         return _interval(*(float(each[place]) for each in (self.means, self.lower, self.upper)))
 
-    def rows(self, names: list[str], confidence: float) -> list[dict[str, Any]]:
+    def rows(
+        self, names: list[str], constrained: list[str], confidence: float
+    ) -> list[dict[str, Any]]:
         """Each alternative as the status shows it, but for what it has received."""
         rows = []
         columns = self.states, self.means, self.lower, self.upper
@@ -53,6 +61,14 @@ class Standings:
             rows.append(
                 {"name": name, "estimate": estimate, "interval": shown, "state": STATES[state]}
             )
+        verdicts = np.where(np.isfinite(self.verdicts), self.verdicts, np.array(None))
+        for row, against, own in zip(rows, self.against.tolist(), verdicts.T.tolist(), strict=True):
+            difference, *means = (
+                {"estimate": own[at], "lower": own[at + 1], "upper": own[at + 2]}
+                for at in range(0, len(own), 3)
+            )
+            row["difference"] = difference | {"against": names[against]} if against >= 0 else None
+            row["constraints"] = dict(zip(constrained, means, strict=True)) or None
         return rows
 
 

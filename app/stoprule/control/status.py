@@ -51,6 +51,20 @@ class Next(_JsonModel):
     replications: int = Field(description="A forecast of the rows that this iteration still needs.")
 
 
+class BoundedMean(_JsonModel):
+    """A mean that a selection judges by. Each end is one of the one-sided bounds that it uses."""
+
+    estimate: float | None
+    lower: float | None
+    upper: float | None
+
+
+class BoundedDifference(BoundedMean):
+    """An alternative's mean less that of the leader at the time: in pairs, if they are paired."""
+
+    against: str
+
+
 class AlternativeStatus(_JsonModel):
     """One alternative. Its estimate and interval are those of the last round that ended."""
 
@@ -59,6 +73,10 @@ class AlternativeStatus(_JsonModel):
     estimate: float | None
     interval: Interval | None = Field(description="These hold jointly, over all alternatives.")
     state: Literal["contending", "eliminated", "infeasible", "selected"]
+    difference: BoundedDifference | None = Field(default=None, description="Null for the leader.")
+    constraints: dict[str, BoundedMean] | None = Field(
+        default=None, description="The mean of each column that has a constraint."
+    )
 
 
 class SimulationRequest(_JsonModel):

@@ -15,9 +15,9 @@ from stoprule.stats.types import Array
 
 def room_for(estimate: Estimate, precision: Precision, confidence: float, used: int) -> float:
     """The largest half-width that would meet the precision. 0 if no half-width would."""
-    if (value := estimate.value) is None or used < 1:
+    if estimate.value is None or used < 1:
         return 0.0
-    size = math.hypot(*value) if isinstance(value, np.ndarray) else abs(value)
+    size = estimate.size
     if precision.threshold is not None:
         error = allowed_error(estimate, precision, confidence, used)
         room = error * critical_values.normal(confidence)

@@ -53,6 +53,10 @@ class Estimand(SpecModel):
         """The number that means the same as `value` and is nearest to `other`."""
         return value
 
+    def reference(self, means: Array) -> float | None:
+        """What a relative precision is a share of, if not the estimate itself."""
+        return None
+
     def level(self, means: Array) -> float | Array:
         """What a stretch of the path with these feature means is plotted at."""
         return float(means[0]) if len(means) == 1 else means

@@ -47,6 +47,9 @@ class Controlled(Wrapper):
         poles = self.inner.poles(means[: -self.count], scales[: -self.count])
         return [replace(pole, slopes=self._padded(pole.slopes)) for pole in poles]
 
+    def reference(self, means: Array) -> float | None:
+        return self.inner.reference(means[: -self.count])
+
     def kish_factor(self, cells: Cells) -> float:
         return self.inner.kish_factor(cells.columns(slice(-self.count)))
 

@@ -56,6 +56,9 @@ class Weighted(Wrapper):
             poles = self.inner.poles(self._inner_means(means), scales[:-1] / means[-1])
             return [replace(p, slopes=self._with_weight(p.slopes, means, scales)) for p in poles]
 
+    def reference(self, means: Array) -> float | None:
+        return self.inner.reference(self._inner_means(means)) if means[-1] > 0 else None
+
     def kish_factor(self, cells: Cells) -> float:
         return kish_factor(cells, -1)
 

@@ -1,42 +1,80 @@
-"""Replications that have all been equal: a constant, a rare event yet to come, or a fixed seed."""
+"""Observations that have all been equal: a constant, a rare event yet to come, or a fixed seed."""
 
 import math
 from collections.abc import Iterator
 
-from stoprule.estimands.target import ResolvedTarget
+import numpy as np
+
 from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import NO_VARIATION, Bound, Finding, Notice, Wait
+from stoprule.guards.least_run import LEAST_RUN, least_run
 from stoprule.guards.skewness import LEAST
+from stoprule.stats.effective_sample_size import effective_size
+from stoprule.stats.series import Series
+from stoprule.streams.pooling import Pool
 
 TELLING = 60
 """So many equal replications rule out any other outcome with a chance of 1 in 20."""
+BASELINE_SDS = 2
+"""A difference that has yet to vary is taken to stay within so many of its baseline's."""
 
 _ROUND_DIGITS = 3  # a model's true constants are mostly round numbers, and its random ones are not
 
 
-def wait(value: float, n: int, target: ResolvedTarget) -> Wait:
+def wait(pool: Pool, value: float, size: float) -> Wait:
     """For a mean. After n equal values, another has a chance of under -ln(1 - confidence)/n.
 
     If it is within d of them, the mean is within d times that chance. For 0/1 output d is 1.
+    `size` is what a relative precision is a share of.
     """
+    target, n, baseline = pool.target, pool.n, _varying_baseline(pool, value)
+    # An unseen row could have any weight, and a function that is flat here may not stay so.
+    if target.weighted or not all(series.unit for series in pool.series):
+        return NO_VARIATION
+    if target.steady and not baseline:  # the run is stuck
+        return NO_VARIATION
+    is_difference = target.estimand.type == "difference"
     seen = f"All {n:,} replications gave {value:.6g}"
-    if not value and target.precision.tolerance(0.0) == 0:
+    if is_difference or target.steady:
+        seen = f"All {n:,} pairs gave a {target.estimand.type} of {value:.6g}"
+    if not size and target.precision.tolerance(0.0) == 0:
         advice = "Give an absolute precision, alone or as well."
         return Wait(NO_VARIATION.reason, f"{seen}, and no fraction of 0 can be met.", advice=advice)
-    reach, chance = max(abs(value), 1.0), -math.log1p(-target.confidence) / n
-    assumed = (
-        f"{seen}. The interval assumes that any other outcome is within {reach:.6g} of that, and "
-        "that each replication had its own seed."
+    reach = max(
+        abs(value), _reach_of(baseline, pool) if baseline and is_difference else max(size, 1)
     )
-    bound = Bound(
-        reach * chance,
-        rate=1.0,
-        earliest=LEAST if value else TELLING,  # a zero says nothing of the other outcomes' size
-        warning=Notice(code="constant", message=assumed),
-    )
+    earliest: float = LEAST if value else TELLING  # a zero says nothing of other outcomes' size
+    trials: float = n
+    if baseline and target.steady:
+        trials = effective_size(baseline).observations
+        earliest = max(TELLING * n / trials, min(least_run(target), LEAST_RUN))
+    assumed = f"{seen}. The interval assumes that any other outcome is within {reach:.6g} of that"
+    assumed += "." if baseline else ", and that each replication had its own seed."
+    chance = -math.log1p(-target.confidence) / trials
+    warning = Notice(code="constant", message=assumed)
     message = f"{seen}, so a constant cannot yet be told from a rare event still to come."
-    advice = "If they have all had the same seed, give each its own."
-    return Wait(NO_VARIATION.reason, message, bound=bound, advice=advice)
+    return Wait(
+        NO_VARIATION.reason,
+        message,
+        bound=Bound(reach * chance, rate=1.0, earliest=earliest, warning=warning),
+        advice="" if baseline else "If they have all had the same seed, give each its own.",
+    )
+
+
+def _varying_baseline(pool: Pool, value: float) -> Series | None:
+    """The second column of a difference, or of a ratio of 1: an output that a change left alone."""
+    kind = pool.target.estimand.type
+    if not (kind == "difference" or (kind == "ratio" and value == 1)) or pool.constant[1]:
+        return None
+    series = pool.combination(np.diag(pool.cells.scale)[1])
+    return series if series.variance else None
+
+
+def _reach_of(baseline: Series, pool: Pool) -> float:
+    """How far from its pair a value might be, if the change did touch it."""
+    sd, mean, n = baseline.unit * math.sqrt(baseline.variance or 0), pool.cells.means[1], pool.n
+    is_binary = 0 < mean < 1 and math.isclose(sd * sd * (n - 1) / n, mean * (1 - mean))
+    return 1.0 if is_binary else BASELINE_SDS * sd
 
 
 def check(evidence: Evidence) -> Iterator[Finding]:

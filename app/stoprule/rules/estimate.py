@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from stoprule.guards.findings import Wait
 from stoprule.stats.series import Series
 from stoprule.stats.types import Array
@@ -40,3 +42,13 @@ class Estimate:
     warnings: dict[str, str] = field(default_factory=dict)
     """Messages, by code."""
     diagnostics: dict[str, float | None] = field(default_factory=dict)
+    reference: float | None = None
+    """For a difference: the size of the baseline's mean."""
+
+    @property
+    def size(self) -> float:
+        """What a relative precision is a share of."""
+        if self.reference is not None:
+            return self.reference
+        value = self.value
+        return math.hypot(*value) if isinstance(value, np.ndarray) else abs(value or 0.0)

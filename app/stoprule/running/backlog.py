@@ -23,7 +23,21 @@ class Table:
         return Table(self.values[rows], self.names)
 
 
-Outputs = list[Any] | Table
+@dataclass(frozen=True, slots=True)
+class Paired:
+    """A scenario's outputs, each beside the baseline's from the same seed."""
+
+    own: "Outputs"
+    baseline: "Outputs"
+
+    def __len__(self) -> int:
+        return len(self.own)
+
+    def __getitem__(self, rows: slice) -> "Paired":
+        return Paired(self.own[rows], self.baseline[rows])
+
+
+Outputs = list[Any] | Table | Paired
 Piece = Outputs | SourceFailed
 """A failure takes the place of one output."""
 

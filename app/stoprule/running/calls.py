@@ -1,4 +1,4 @@
-"""`stoprule.run` and `stoprule.sweep`: their arguments, checked and turned into an experiment."""
+"""`stoprule.run`, `sweep` and `compare`: their arguments, checked and turned into an experiment."""
 
 import inspect
 import operator
@@ -16,10 +16,12 @@ import numpy as np
 
 import stoprule_client
 from stoprule.control.batch import in_order
+from stoprule.control.spec import parse_spec
 from stoprule.control.status import Status
 from stoprule.errors import InvalidSpec
 from stoprule.readers.errors import in_python
 from stoprule.running import keeping, specs
+from stoprule.running.comparing import pairing_of
 from stoprule.running.design import Design, Options
 from stoprule.running.destinations import Server
 from stoprule.running.experiment import Experiment
@@ -27,7 +29,7 @@ from stoprule.running.failure import ServerFailed, SimulationFailed, StoreFailed
 from stoprule.running.interrupts import Interrupts
 from stoprule.running.process_pool import ProcessPool
 from stoprule.running.progress_bar import ProgressBar, is_watched
-from stoprule.running.results import RunStatus, Sweep
+from stoprule.running.results import Comparison, RunStatus, Sweep
 from stoprule.running.tasks import Simulator
 from stoprule.running.workers import InProcess, OnExecutor, Workers
 from stoprule_client._shared import CommonFields, Object, Select, is_array
@@ -119,6 +121,46 @@ def sweep(
     design = _design_for_points(simulate, "points", points, dict(spec), seed, options)
     as_sweep = partial(Sweep, design.names, study=design.study or "")
     return _conduct(design, processes, executor, server, progress, as_sweep)
+
+
+def compare(
+    simulate: Callable[..., Any],
+    scenarios: Iterable[Any],
+    *,
+    baseline: Any = None,
+    measure: Literal["difference", "ratio"] = "difference",
+    processes: int | None = None,
+    executor: Executor | None = None,
+    seed: int | None = None,
+    server: "str | Client | None" = None,
+    progress: ProgressOption = None,
+    store: str | os.PathLike[str] | None = None,
+    model_id: str | None = None,
+    max_seconds: float | None = None,
+    timeout: float | None = None,
+    on_failure: Literal["raise", "skip"] = "raise",
+    **spec: Unpack[CommonFields],
+) -> Comparison:
+    """Each scenario against the `baseline`, by default the first, on common seeds.
+
+    The model is `simulate(seed, scenario)`, and `scenarios` is a list, or a dict of names. There is
+    a status for each but the baseline, with the difference or the ratio of each output's means. A
+    relative precision of a difference is a share of the baseline's mean. All the intervals hold
+    together unless `simultaneous=False`. The other arguments are those of `run`.
+
+    >>> plans = {"today": 0, "more staff": -3}
+    >>> compare(lambda seed, plan: seed % 9 + plan, plans, precision={"absolute": 1})[0].estimate
+    -3.0
+    """
+    options = Options(store, model_id, max_seconds, timeout, on_failure)
+    design = _design_for_points(simulate, "scenarios", scenarios, dict(spec), seed, options)
+    design.pairing = pairing = pairing_of(design.names, baseline, measure)
+    if design.draft.spec:  # what it cannot take is refused before the model runs
+        parse_spec(pairing.fields(design.draft.spec))
+    names = [design.names[at] for at in design.sessions]
+    about = {"baseline": design.names[pairing.baseline], "measure": measure}
+    as_result = partial(Comparison, names, study=design.study or "", **about)
+    return _conduct(design, processes, executor, server, progress, as_result)
 
 
 def _conduct(
@@ -240,7 +282,7 @@ def _reporter(
     if callable(progress):
         return lambda number, status: status.received and progress(status)
     if progress or (progress is None and is_watched()):
-        points = None if design.points is None else len(design.points)
+        points = None if design.points is None else len(design.sessions)
         return stack.enter_context(
             closing(ProgressBar(points, lambda: experiment.seconds_left))
         ).update

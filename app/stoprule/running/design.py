@@ -12,6 +12,7 @@ from typing import Any
 from stoprule.errors import InvalidSpec
 from stoprule.readers.errors import printable
 from stoprule.running import specs
+from stoprule.running.comparing import Pairing
 from stoprule.running.interrupts import Interrupts
 
 
@@ -66,8 +67,10 @@ class Design:
     names: Sequence[Any] = ()
     """What each point is called: its key in a dict, or else the point itself."""
     study: str | None = None
+    pairing: Pairing | None = None
+    """For a comparison, whose points are its scenarios. The baseline has no session."""
     returns_iterator: bool = False
-    """Whether that is known before a first call has shown it."""
+    """It is set as soon as that is known: by the function, the store or a first call."""
     output_names: Sequence[str] | None = None
     """For a command: what it calls the spec's columns. No first output is needed to tell them."""
     identity: Any = None
@@ -83,11 +86,34 @@ class Design:
         return list(product(*filter(None, [self.points, self.draft.alternatives])))
 
     @property
+    def sessions(self) -> list[int]:
+        """Their numbers, which are those of their points."""
+        baseline = self.pairing.baseline if self.pairing else None
+        return [at for at in range(len(self.points or [None])) if at != baseline]
+
+    @property
+    def point_noun(self) -> str:
+        return "scenario" if self.pairing else "point"
+
+    @property
     def is_solving(self) -> bool:
         return self.draft.spec is not None and self.draft.spec.kind == "solving"
 
     @property
+    def has_replications(self) -> bool:
+        return not (self.returns_iterator or self.is_solving)
+
+    def check_options(self) -> None:
+        for name, given in ("timeout", self.options.timeout), ("on_failure", self.options.skips):
+            if given and self.returns_iterator:
+                raise InvalidSpec(
+                    f"{name}: it is for replications, and this is one long run. To limit its time, "
+                    "give max_seconds."
+                )
+
+    @property
     def arguments(self) -> list[str]:
         """What the model is called with."""
-        used = {"point": self.points, "alternative": self.draft.alternatives, "x": self.is_solving}
+        alternatives = self.draft.alternatives
+        used = {self.point_noun: self.points, "alternative": alternatives, "x": self.is_solving}
         return ["seed", *(name for name in used if used[name])]

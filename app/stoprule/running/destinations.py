@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
 
 import stoprule_client
 from stoprule.analysis.feeding import stream_name
@@ -108,7 +109,9 @@ class Server:
             self._outage = failure if isinstance(error, stoprule_client.Unavailable) else None
             raise failure from error
 
-    def link(self, status: Status) -> str:
+    def link(self, status: Status, study: str | None = None) -> str:
+        if study:
+            return f"Study {study}, at {self.client.url}/#/studies/{quote(study, safe='')}"
         return f"Session {status.id}, at {self.client.url}/#/sessions/{status.id}"
 
     def open(self, fields: Json) -> "ServerDestination":

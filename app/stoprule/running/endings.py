@@ -1,5 +1,7 @@
 """What is said of a session that did not simply reach its stop."""
 
+from collections.abc import Sequence
+
 from stoprule.control.status import Report, Status
 from stoprule.guards.findings import Notice
 from stoprule.running import specs
@@ -10,16 +12,20 @@ from stoprule.running.skipping import Skipped
 _CLOSED = "The session was closed."
 
 
-def describe(failed: SourceFailed, design: Design, *, is_stream: bool) -> str:
+def describe(failed: SourceFailed, design: Design) -> str:
     """Which call failed and how, as a sentence."""
-    subject, alternatives = "The run" if is_stream else "The replication", design.draft.alternatives
+    subject, alternatives = (
+        "The run" if design.returns_iterator else "The replication",
+        design.draft.alternatives,
+    )
     if design.takes_seed:
         subject += f" with seed {failed.seed}"
     point, alternative = divmod(failed.case, len(alternatives) or 1)
     if alternatives:
         subject += f" of the alternative {design.draft.fields['alternatives'][alternative]}"
     if design.points is not None:
-        subject += f" at the point {specs.label(design.names[point])}"
+        place = "of the scenario" if design.pairing else "at the point"
+        subject += f" {place} {specs.label(design.names[point])}"
     if failed.points is not None:
         subject += f" at x in {failed.points}"
     row = f" That makes {failed.in_a_row} failures in a row." * (failed.in_a_row > 1)
@@ -50,3 +56,12 @@ def note_out_of_time(status: Status, seconds: float) -> None:
         status.state, status.reason = "exhausted", "budget_exhausted"
         rest = status.message.removeprefix(_CLOSED).lstrip()
         status.message = f"The budget of {seconds:,g} seconds ran out. {rest}"
+
+
+def interruption(statuses: Sequence[Status], design: Design) -> str:
+    count = sum(status.received for status in statuses)
+    noun = "observation" if design.returns_iterator else "replication"
+    said = f"Interrupted after {count:,} {noun}{'s' * (count != 1)}, before the stop."
+    if store := design.options.store:
+        return f"{said} The same call goes on from what {store} has kept."
+    return said

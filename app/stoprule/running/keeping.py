@@ -11,6 +11,7 @@ from stoprule.errors import InvalidSpec
 from stoprule.readers.errors import quote
 from stoprule.running.csv_store import identity
 from stoprule.running.csv_store.file import StoreFile
+from stoprule.running.csv_store.layout import CASES
 from stoprule.running.csv_store.store import Case, Store, Subject
 from stoprule.running.design import Design
 from stoprule_client._shared import point_label
@@ -27,7 +28,7 @@ def opened(design: Design) -> Iterator[Store | None]:
     model = design.simulate if design.identity is None else design.identity
     watched = [] if options.model_id else [model, *design.cases]
     ids = [identity.fingerprint(each) for each in watched]
-    columns = tuple(name for name in design.arguments if name in ("point", "alternative"))
+    columns = tuple(name for name in design.arguments if name in CASES)
     subject = Subject(options.model_id or ids[0], bool(options.model_id), columns, design.seed)
     with closing(StoreFile(options.store)) as file:
         store = Store(file, subject)
@@ -62,7 +63,10 @@ def finished_runs(design: Design, store: Store) -> dict[int, Status]:
 
 def question_of(design: Design) -> str:
     """What identifies the spec, as the caller gave it."""
-    return identity.fingerprint(design.draft.question)
+    if not (pairing := design.pairing):
+        return identity.fingerprint(design.draft.question)
+    baseline = design.cases[pairing.baseline]
+    return identity.fingerprint([design.draft.question, baseline, pairing.measure, pairing.others])
 
 
 def _label(name: object, value: object) -> str:

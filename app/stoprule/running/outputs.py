@@ -10,7 +10,7 @@ import stoprule_client
 from stoprule.control.spec import Spec
 from stoprule.errors import InvalidBatch
 from stoprule.rules.selection.base import SelectionRule
-from stoprule.running.backlog import Outputs, Table
+from stoprule.running.backlog import Outputs, Paired, Table
 from stoprule.running.tasks import Fault
 from stoprule.stats.types import Array
 from stoprule_client._shared import RowBuffer, names_of, select_columns
@@ -31,6 +31,7 @@ class OutputReader:
 
     def rows(self, outputs: Outputs) -> Array:
         """Raises the SDK's InvalidBatch."""
+        assert not isinstance(outputs, Paired)
         if isinstance(outputs, Table):
             return self._stored_rows(outputs)
         if self._is_solving:  # an output is a list, with what the model gave at each point
@@ -71,5 +72,5 @@ class OutputReader:
             complaint = f"{subject} {complaint}"
         if error.option == "columns":
             complaint += ". Name a row's values in `columns`; return a whole run as `iter(values)`"
-        shown = "a row" if isinstance(one, Table) or names_of(one[0]) else reprlib.repr(one[0])
+        shown = "a row" if not isinstance(one, list) or names_of(one[0]) else reprlib.repr(one[0])
         return Fault(f"gave {shown}, which was refused. {complaint}")

@@ -21,6 +21,7 @@ class Array(Protocol):
 Names = Sequence[str] | Array
 EstimandType = Literal[
     "circular_mean",
+    "difference",
     "function",
     "mean",
     "mean_vector",

@@ -81,6 +81,20 @@ class Next(JsonObject):
     replications: int
 
 
+class BoundedMean(JsonObject):
+    """A mean that a selection judges by, with its bounds."""
+
+    estimate: float | None
+    lower: float | None
+    upper: float | None
+
+
+class BoundedDifference(BoundedMean):
+    """An alternative's mean less that of the leader at the time."""
+
+    against: str
+
+
 class AlternativeStatus(JsonObject):
     """One of the systems that a selection chooses between."""
 
@@ -89,8 +103,18 @@ class AlternativeStatus(JsonObject):
     estimate: float | None
     interval: Interval | None
     state: Literal["contending", "eliminated", "infeasible", "selected"]
+    difference: BoundedDifference | None
+    constraints: dict[str, BoundedMean] | None
 
-    _nested: ClassVar[dict[str, type[JsonObject]]] = {"interval": Interval}
+    _nested: ClassVar[dict[str, type[JsonObject]]] = {
+        "interval": Interval,
+        "difference": BoundedDifference,
+    }
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        super().__init__(data)
+        if found := data.get("constraints"):
+            vars(self)["constraints"] = {name: BoundedMean(each) for name, each in found.items()}
 
 
 class SimulationRequest(JsonObject):

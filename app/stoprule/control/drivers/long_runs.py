@@ -30,6 +30,9 @@ class LongRuns:
     Any more wait among the kept observations until a later round asks for them.
     """
 
+    discarded = 0
+    """Its outputs count from each run's start, whatever the warm-up."""
+
     def __init__(self, spec: Spec, streams: Streams, kept: KeptObservations) -> None:
         self._streams, self._kept = streams, kept
         self._columns = cast(SelectionRule[Any], spec.rules[0]).problem.columns

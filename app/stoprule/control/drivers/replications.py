@@ -1,7 +1,7 @@
 """The independent replications of a selection's alternatives: kept whole, taken in any order."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from stoprule.control import stream_views
 from stoprule.control.assumptions import EVENTS
 from stoprule.control.drivers.early_rows import EarlyRows
 from stoprule.control.observations import KeptObservations
+from stoprule.control.spec import Spec
 from stoprule.control.status import Path, Summary
 from stoprule.control.streams import Stream
 from stoprule.errors import OffsetConflict
@@ -29,10 +30,13 @@ class Replications:
     Those that came ahead of it wait in `EarlyRows`.
     """
 
-    def __init__(self, rule: SelectionRule[Any], kept: KeptObservations) -> None:
+    def __init__(self, spec: Spec, kept: KeptObservations) -> None:
+        rule = cast(SelectionRule[Any], spec.rules[0])
+        self.discarded = spec.warmup if isinstance(spec.warmup, int) else 0
+        """The first replications of each, which the rule never sees."""
         self._rule, self._kept, self._columns = rule, kept, rule.problem.columns
         self._least = math.ceil(_TIME_SCALES * (rule.target.time_scale or 0))
-        self.first_round = max(rule.first_stage, self._least)
+        self.first_round = self.discarded + max(rule.first_stage, self._least)
 
     def count_new(self, name: str, stream: Stream, rows: Array, offset: int, goal: int) -> int:
         """How many of the rows have not come before. Raises OffsetConflict if they do not fit."""
@@ -76,22 +80,26 @@ class Replications:
         self, streams: list[Stream], members: Counts, counts: Counts, memory: State
     ) -> tuple[IndependentOutputs, list[int], list[list[Finding]]]:
         """The members' data, with each one's warm-up and any warning about it."""
-        pairs = list(zip(streams, counts.tolist(), strict=True))
+        pairs, start = list(zip(streams, counts.tolist(), strict=True)), self.discarded
         columns = {
             column: np.concatenate(
-                [piece for stream, n in pairs for piece in self._kept.read(stream, column, 0, n)]
+                [
+                    piece
+                    for stream, n in pairs
+                    for piece in self._kept.read(stream, column, start, n)
+                ]
             )
             for column in self._columns
         }
-        outputs = IndependentOutputs(members, counts, columns, self._least, memory)
+        outputs = IndependentOutputs(members, counts - start, columns, self._least, memory)
         findings: list[list[Finding]] = [[] for _ in streams]
-        if message := outputs.seed_reuse(longest := int(counts.argmax()), self.first_round):
+        if message := outputs.seed_reuse(longest := int(counts.argmax()), self.first_round - start):
             findings[longest].append(Notice(code="repeated_values", message=message))
         problem = self._rule.problem
         for column in self._columns:
             paired = problem.paired and column == problem.objective.column
             findings[longest] += lists.of_short_samples(outputs.residuals(column, paired=paired))
-        return outputs, [0] * len(streams), findings
+        return outputs, [start] * len(streams), findings
 
     def summary(self, stream: Stream, count: int) -> Summary:
         moments = Moments()
@@ -99,6 +107,7 @@ class Replications:
         return stream_views.summary([moments])
 
     def assumes(self, counts: Counts, warmups: Counts) -> str:
+        counts = counts - warmups
         return (
             f"With as few as {counts.min():,} replications of an alternative, this run could not "
             f"have seen an event rarer than about 1 in {max(2, counts.min() // EVENTS):,}; "
@@ -110,7 +119,12 @@ class Replications:
         starts = np.arange(0, len(values), cell_width(len(values)))
         counts = np.diff(starts, append=len(values))
         means = np.add.reduceat(values / np.repeat(counts, counts), starts)
-        return Path(stream=name, n=(starts + counts).tolist(), mean=means.tolist(), n_warmup=0)
+        return Path(
+            stream=name,
+            n=(starts + counts).tolist(),
+            mean=means.tolist(),
+            n_warmup=min(self.discarded, len(values)),
+        )
 
     def _read(self, stream: Stream, column: int, start: int, stop: int) -> Array:
         return np.concatenate([np.empty(0), *self._kept.read(stream, column, start, stop)])

@@ -39,7 +39,7 @@ class SelectionDriver:
         self._problem, self._names = self._rule.problem, spec.alternatives or []
         self._row = spec.columns or ["value"]
         steady = spec.sampling == "steady_state"
-        self._data = LongRuns(spec, streams, kept) if steady else Replications(self._rule, kept)
+        self._data = LongRuns(spec, streams, kept) if steady else Replications(spec, kept)
         self._checks: dict[tuple[int, int], Check] = {}
         self._rows: list[dict[str, Any]] | None = None
         if not state:
@@ -115,7 +115,7 @@ class SelectionDriver:
             results.update(asked=asked, memory={})
             standings.states.fill(CONTENDING)
 
-        members = np.flatnonzero((standings.states == CONTENDING) & (counts > 0))
+        members = np.flatnonzero((standings.states == CONTENDING) & (counts > self._data.discarded))
         streams = self._streams_of(members)
         leader, goals, findings = results.get("leader"), counts.copy(), {}
         if len(members):
@@ -124,28 +124,30 @@ class SelectionDriver:
             findings = {self._names[at]: each for at, each in zip(members, found, strict=True)}
             means, alpha = outputs.means(problem.objective.column), problem.alpha / (2 * problem.k)
             standings.counts[members], standings.warmups[members] = counts[members], warmups
-            standings.means[members] = means.value
-            with np.errstate(over="ignore"):
-                standings.lower[members] = means.value - means.margin(alpha, -1, among=problem.k)
-                standings.upper[members] = means.value + means.margin(alpha, 1, among=problem.k)
+            bounded = means.bounded(alpha, among=problem.k)
+            standings.means[members], standings.lower[members], standings.upper[members] = bounded
             if (counts >= self._first_goals()).all():
                 screening = self._rule.screen(outputs, memory)
             else:  # closed, or out of budget, in the first round
-                screening = Screening(standings.states[members], None, counts[members])
+                screening = Screening(standings.states[members], None, outputs.counts)
             standings.states[members] = screening.states
             leader = None if screening.leader is None else int(members[screening.leader])
+            standings.verdicts[:, members] = self._rule.verdicts(outputs, screening.leader, memory)
+            standings.against[members] = (
+                -1 if leader is None else np.where(members == leader, -1, leader)
+            )
             if screening.goals is not None:
-                goals[members] = screening.goals
+                goals[members] = screening.goals + self._data.discarded
             state["summary"] = {}
             if (at := screening.leader) is not None:
-                state["summary"] = self._data.summary(streams[at], outputs.counts[at]).model_dump()
+                state["summary"] = self._data.summary(streams[at], counts[members[at]]).model_dump()
             state["rounds"] += 1
         self._set_goals(counts, np.maximum(goals, self._first_goals()))
 
         decision = describe_round(problem, standings, leader, findings)
         decision.diagnostics["rounds"] = state["rounds"]
-        seen = standings.counts > 0
-        decision.assumes = self._data.assumes(standings.counts[seen], standings.warmups[seen])
+        if (seen := standings.counts > 0).any():
+            decision.assumes = self._data.assumes(standings.counts[seen], standings.warmups[seen])
         state["selected"] = leader if decision.met else None
         last = state.pop("closing", False) or decision.met or n == self._spec.max_observations
         self._record(standings, standings.states != before, last=last)
@@ -171,7 +173,8 @@ class SelectionDriver:
         alternatives = None
         if whole:
             confidence = self._rule.target.confidence
-            self._rows = self._rows or self._standings().rows(self._names, confidence)
+            constrained = [self._row[at] for at in self._problem.constrained]
+            self._rows = self._rows or self._standings().rows(self._names, constrained, confidence)
             counted = zip(self._rows, state["received"], strict=True)
             alternatives = [row | {"received": received} for row, received in counted]
         selected = None if running else state.get("selected")
@@ -261,8 +264,8 @@ class SelectionDriver:
         return stream.notes
 
     def _standings(self) -> Standings:
-        state = self._results().get("standings")
-        return Standings.from_state(state) if state else Standings.before_any(self._problem.k)
+        blank = Standings.before_any(self._problem.k, len(self._problem.constrained))
+        return blank.restored(self._results().get("standings") or {})
 
     def _record(self, standings: Standings, changed: Mask, *, last: bool) -> None:
         """Add to the history those that have grown by a tenth or changed their state."""

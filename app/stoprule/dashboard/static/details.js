@@ -11,6 +11,7 @@ const DIAGNOSTICS = new Map([
   ["effective_n", "Effective sample size"],
   ["pareto_k", "Pareto k of the weights"],
   ["variance_ratio", "Variance ratio of the controls"],
+  ["pairing_gain", "Variance if unpaired, over its own"],
 ]);
 
 export function details(view) {

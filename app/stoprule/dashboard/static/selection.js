@@ -35,6 +35,13 @@ export function selectionOverview({ session, ranked }) {
 
 export function alternativeTable({ ranked, subject, session }) {
   const text = ({ interval }, value) => measured(value, halfWidth(interval));
+  const bounded = (mean, more = "") => {
+    if (!mean) return UNKNOWN;
+    const known = mean.lower != null && mean.upper != null;
+    const shown = (value) => measured(value, known ? halfWidth(mean) : null);
+    return [shown(mean.estimate), h("span", { class: "note" }, known && `${shown(mean.lower)} to ${shown(mean.upper)}`), more];
+  };
+  const constrained = new Set((session.spec.select.subject_to ?? []).map(({ column }) => column));
   const columns = [
     { label: "Alternative", class: "name", cell: ({ name }) =>
       h("a", { class: "title", href: linkWith({ target: name }), onclick: toTop }, userText(name)) },
@@ -42,6 +49,10 @@ export function alternativeTable({ ranked, subject, session }) {
     { label: "Estimate", class: "number", cell: (each) => text(each, each.estimate) },
     { label: `${percent(session.spec.precision.confidence, 11)} joint interval`, class: "number", cell: (each) =>
       (each.interval ? `${text(each, each.interval.lower)} to ${text(each, each.interval.upper)}` : UNKNOWN) },
+    { label: "Less the leader", class: "number", cell: ({ difference }) =>
+      bounded(difference, difference && h("span", { class: "note clipped against" }, "against ", userText(difference.against))) },
+    ...[...constrained].map((column) =>
+      ({ label: `Mean ${column}`, class: "number", cell: ({ constraints }) => bounded(constraints?.[column]) })),
     { label: "Observations", class: "number", cell: ({ received }) => count(received) },
   ];
   return h("section", { class: "card folding", "data-key": "alternatives" },

@@ -95,6 +95,7 @@ function dataColumns({ columns, clock, weights, controls }) {
 
 function unnamedColumns({ sampling }, { spec: { estimand } }) {
   if (estimand.type === "ratio") return ["numerator", "denominator"];
+  if (estimand.type === "difference") return ["value", "baseline"];
   if (estimand.type === "time_average") return ["value", "duration"];
   return sampling === "regenerative" ? ["reward", "length"] : [];
 }

@@ -1,18 +1,17 @@
 // A study's page: the sessions that share a `study` tag, each at the point in its `point` tag.
+// Those of a comparison also have a `baseline` tag.
 
 import { address, conditionalReader } from "./api.js";
-import { valueAxis } from "./axes.js";
 import { chartGrid } from "./charts.js";
 import { h, patch } from "./dom.js";
-import { at, count, percent } from "./format.js";
+import { at, count, measured, percent, UNKNOWN } from "./format.js";
 import { estimateText, progressBar, stateCell, table, userText } from "./parts.js";
 import { sessionProgress } from "./progress.js";
 import { choose, currentRoute, listLink, sessionLink } from "./route.js";
-import { coordinateNames, isSelection, specText, targetsOf, title } from "./spec.js";
-import { errorBars, extent, literal, nameAxis, thresholdLegend, thresholdShapes } from "./traces.js";
+import { coordinateNames, isSelection, specText, targetSpecs, targetsOf, title } from "./spec.js";
+import { arranged, studyFigure } from "./study-figures.js";
 
 const PAGE_SIZE = 1000;
-const NUMBERED = /^(?:([^=,]+)=)?([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)$/i; // "0.8" or "rho=0.8"
 
 export function studyPage(study) {
   const read = studyReader(study);
@@ -62,26 +61,24 @@ function studyReader(study) {
     const same = last?.query === String(query) && pages.every((page, index) => page === last.pages[index]);
     if (same) return last;
 
-    const { points, scale } = placed(pages.flatMap((page) => page.items).reverse());
+    const sessions = pages.flatMap((page) => page.items).reverse();
+    const comparison = comparisonOf(sessions);
+    const named = sessions.map((session) =>
+      ({ session, name: session.tags.point ?? title(session), estimates: estimatesOf(session) }));
+    const { points, axis } = comparison ? { points: named } : arranged(named);
     const quantities = [...new Set(points.flatMap((point) => [...point.estimates.keys()]))];
     const quantity = quantities.find((name) => name === query.get("target")) ?? quantities[0];
-    last = { query: String(query), pages, points, scale, quantities, quantity };
+    last = { query: String(query), pages, points, axis, comparison, quantities, quantity };
     return last;
   };
 }
 
-/** Numbers stand on a scale, whose name is `scale`. Other points stand in the order given. */
-function placed(sessions) {
-  const names = sessions.map((session) => session.tags.point ?? title(session));
-  const parts = names.map((name) => NUMBERED.exec(name));
-  const numeric = parts.every((part) => part && part[1] === parts[0][1] && Number.isFinite(Number(part[2])));
-  const points = sessions.map((session, index) => ({
-    session,
-    name: names[index],
-    x: numeric ? Number(parts[index][2]) : index,
-    estimates: estimatesOf(session),
-  }));
-  return { points: points.sort((a, b) => a.x - b.x), scale: numeric ? parts[0]?.[1] ?? "point" : null };
+/** {baseline, measure}, if all are differences from one baseline, or all are ratios to it. */
+function comparisonOf(sessions) {
+  const [baseline, ...others] = new Set(sessions.map((session) => session.tags.baseline));
+  const [measure, ...more] = new Set(sessions.flatMap(({ spec }) => targetSpecs(spec).map((each) => each.estimand.type)));
+  const fits = baseline != null && ["difference", "ratio"].includes(measure) && !others.length && !more.length;
+  return fits ? { baseline, measure } : null;
 }
 
 /** {estimate, interval, precision} by the name of each target, coordinate or alternative. */
@@ -99,45 +96,12 @@ function estimatesOf(session) {
   }));
 }
 
-function studyFigure({ points, scale, quantity }, colors) {
-  const known = points.flatMap(({ session, name, x, estimates }) => {
-    const { estimate, interval, precision } = estimates.get(quantity) ?? {};
-    const hollow = session.state !== "converged";
-    return estimate == null ? [] : [{ x, name, n: session.n, estimate, ...interval, precision, hollow }];
-  });
-  if (!known.length) return null;
-  const shared = (read) => (new Set(known.map(read)).size === 1 ? read(known[0]) : null);
-  const precision = {
-    threshold: shared((each) => each.precision?.threshold),
-    indifference: shared((each) => each.precision?.indifference),
-  };
-  const level = shared((each) => each.confidence);
-  const y = valueAxis([...extent(known), precision.threshold], literal(quantity));
-  const x = scale && valueAxis(points.map((point) => point.x), literal(scale));
-  const bars = errorBars(known, y, colors.line);
-  return {
-    heading: `${quantity} at each point`,
-    legend: {
-      dot: `estimate and ${level ? `${percent(level, 11)} ` : ""}interval`,
-      hollow: known.some((each) => each.hollow) && "not converged",
-      ...thresholdLegend(precision.threshold == null ? {} : precision),
-    },
-    unit: y.unit,
-    data: [x ? { ...bars, x: bars.x.map(x.place), mode: "lines+markers" } : bars],
-    layout: {
-      xaxis: x ? x.layout : nameAxis(points.map((point) => point.name), "point"),
-      yaxis: y.layout,
-      hovermode: "closest",
-      shapes: thresholdShapes(precision, y, colors),
-    },
-  };
-}
-
-function summary({ points }, study) {
+function summary({ points, comparison }, study) {
   if (!points.length) return [];
   const converged = points.filter(({ session }) => session.state === "converged").length;
   return [
     h("span", null, `${count(converged)} of ${count(points.length)} converged · ${specText(points[0].session.spec)}`),
+    comparison && h("span", null, "against ", userText(comparison.baseline)),
     h("a", { class: "tag", href: listLink(`study:${study}`) }, "Show in the list"),
   ];
 }
@@ -148,12 +112,29 @@ function quantityChooser({ quantities, quantity }) {
     quantities.map((name) => h("option", { value: name, selected: name === quantity }, name)));
 }
 
-function pointTable({ points, quantity }) {
+function pointTable({ points, quantity, comparison }) {
+  const mean = (key) => ({ estimates }) => {
+    const { diagnostics = {}, interval } = estimates.get(quantity) ?? {};
+    const size = comparison.measure === "ratio" ? Math.abs(diagnostics.baseline_mean) : 1;
+    return measured(diagnostics[key], interval && interval.half_width * size);
+  };
+  const saved = ({ estimates }) => {
+    const gain = estimates.get(quantity)?.diagnostics.pairing_gain;
+    return gain ? percent(Math.min(Math.round(100 - 100 / gain), 99) / 100) : UNKNOWN;
+  };
+  const estimate = { label: "Estimate", class: "estimate", cell: ({ estimates }) => estimateText(estimates.get(quantity) ?? {}) };
   const columns = [
-    { label: "Point", class: "name", cell: ({ session, name }) =>
-      h("a", { class: "title", href: sessionLink(session.id) }, userText(name)) },
+    { label: comparison ? "Scenario" : "Point", class: "name", cell: ({ session, name }) => [
+      h("a", { class: "title", href: sessionLink(session.id) }, userText(name)),
+      ["exhausted", "closed"].includes(session.state) && h("span", { class: "note why" }, session.message),
+    ] },
     { label: "State", class: "state", cell: ({ session }) => stateCell(session) },
-    { label: "Estimate", class: "estimate", cell: ({ estimates }) => estimateText(estimates.get(quantity) ?? {}) },
+    ...(comparison ? [
+      { label: "Mean", class: "number", cell: mean("mean") },
+      { label: "Baseline", class: "number", cell: mean("baseline_mean") },
+      { ...estimate, label: comparison.measure === "ratio" ? "Ratio" : "Difference" },
+      { label: "Pairing saved", class: "number", cell: saved },
+    ] : [estimate]),
     { label: "Observations", class: "number", cell: ({ session }) => count(session.received) },
     { label: "Progress", class: "progress", cell: ({ session }) => progressBar(sessionProgress(session)) },
   ];

@@ -40,7 +40,7 @@ export function guide(x, y, color, dash) {
 }
 
 /** A marker and an error bar for each of {x, name, n, estimate, lower, upper, hollow}. */
-export function errorBars(points, axis, color) {
+export function errorBars(points, axis, color, marker = "circle") {
   const length = (end) => points.map((point) =>
     point[end] == null ? null : Math.abs(axis.place(point[end]) - axis.place(point.estimate)));
   const crowded = points.length > FEW_POINTS;
@@ -54,7 +54,7 @@ export function errorBars(points, axis, color) {
     marker: {
       color,
       size: crowded ? 4 : 8,
-      symbol: points.map((point) => (point.hollow ? "circle-open" : "circle")),
+      symbol: points.map((point) => (point.hollow ? `${marker}-open` : marker)),
     },
     error_y: {
       array: length("upper"),
@@ -77,14 +77,14 @@ export function extent(points) {
 }
 
 /** An axis with these names at 0, 1, 2 and so on. */
-export function nameAxis(names, title) {
+export function nameAxis(names, title, letters = Math.max(16, Math.floor(120 / names.length))) {
   const stride = Math.ceil(names.length / MOST_TICKS);
   const ticks = [...names.keys()].filter((index) => index % stride === 0);
   return {
     title: { text: title },
     range: [-0.5, names.length - 0.5],
     tickvals: ticks,
-    ticktext: ticks.map((index) => literal(names[index], 16)),
+    ticktext: ticks.map((index) => literal(names[index], letters)),
     showgrid: false,
   };
 }

@@ -7,6 +7,7 @@ from typing import cast
 
 from stoprule.estimands.base import Estimand, Smooth
 from stoprule.estimands.circular_mean import CircularMean
+from stoprule.estimands.difference import Difference
 from stoprule.estimands.function import Function
 from stoprule.estimands.mean import Mean
 from stoprule.estimands.ratio import Ratio
@@ -15,15 +16,24 @@ from stoprule.guards.findings import NO_VARIATION
 from stoprule.guards.linearity import undefined, widening
 from stoprule.guards.uneven_weights import WAIT
 from stoprule.rules.estimate import Estimate
+from stoprule.rules.intervals.pairs import describe_pairs
 from stoprule.stats.series import Series
 from stoprule.streams.pooling import Pool
 
-SMOOTH_ESTIMANDS: tuple[type[Estimand], ...] = (Mean, TimeAverage, Ratio, Function, CircularMean)
+SMOOTH_ESTIMANDS: tuple[type[Estimand], ...] = (
+    Mean,
+    TimeAverage,
+    Ratio,
+    Difference,
+    Function,
+    CircularMean,
+)
 """What any rule for a mean can serve in this way."""
 
 LIGHT_TAIL = 0.3
 TAIL_WIDENING = 2.0
 """Past that Pareto k, an interval widens by this times the excess: the sample hides its tail."""
+_LAST_BITS = 1e-15  # of two numbers, which is all that their difference has if it is constant
 _NEARLY_EQUAL = 0.1  # that fades out as Kish's size comes within this share of n
 
 
@@ -33,20 +43,31 @@ def linearised(pool: Pool, interval: Callable[[Series], Estimate]) -> Estimate:
     value = estimand.value(pool.cells.means)
     if not math.isfinite(value):
         return Estimate(wait=undefined(estimand, pool.cells))
+    reference = estimand.reference(pool.cells.means)
+    estimate = _of_series(pool, interval, _LAST_BITS * (reference + abs(value)) if reference else 0)
+    estimate.value, estimate.reference = value, reference
+    estimate.diagnostics |= describe_pairs(pool, value)
+    return estimate
+
+
+def _of_series(pool: Pool, interval: Callable[[Series], Estimate], rounding: float) -> Estimate:
+    """A series that varies by no more than `rounding` is constant."""
+    estimand = cast(Smooth, pool.target.estimand)
     if pool.n < 2:
-        return Estimate(value)
+        return Estimate()
     if not pool.series:
-        return Estimate(value, wait=undefined(estimand, pool.cells))
+        return Estimate(wait=undefined(estimand, pool.cells))
     (series,) = pool.series
-    still = series.variance is None and abs(series.residuals).max() <= 1e-13 * series.counts[0]
+    if series.variance is None:
+        still = abs(series.residuals).max() <= 1e-13 * series.counts[0]
+    else:
+        still = series.unit * math.sqrt(series.variance) < rounding
     if still or not series.unit or pool.constant.all():
-        return Estimate(value, wait=NO_VARIATION)
+        return Estimate(wait=NO_VARIATION)
     if series.variance and pool.target.steady and (factor := estimand.kish_factor(pool.cells)) < 1:
         # Uneven weights add to a row's variance, and would pass for a larger effective sample.
         series = replace(series, variance=series.variance * factor)
-    estimate = interval(series)
-    estimate.value = value
-    return estimate
+    return interval(series)
 
 
 def linearised_and_widened(pool: Pool, interval: Callable[[Series], Estimate]) -> Estimate:

@@ -30,10 +30,8 @@ class AutoIndependent(SamplingRule[Auto]):
     def estimate(self, pool: Pool, memory: State) -> Estimate:
         target = self.target
         estimate = linearised_and_widened(pool, lambda each: independent_interval(each, target))
-        # An unseen row could have any weight, and a function that is flat here may not stay so.
-        bounded = not target.weighted and all(series.unit for series in pool.series)
-        if estimate.wait is NO_VARIATION and bounded:
-            estimate.wait = constant.wait(cast(float, estimate.value), pool.n, target)
+        if estimate.wait is NO_VARIATION:
+            estimate.wait = constant.wait(pool, cast(float, estimate.value), estimate.size)
         return estimate
 
 

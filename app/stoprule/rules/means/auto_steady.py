@@ -1,6 +1,9 @@
 """`auto` for a steady-state mean."""
 
-from stoprule.guards import lists
+from typing import cast
+
+from stoprule.guards import constant, lists
+from stoprule.guards.findings import NO_VARIATION
 from stoprule.guards.least_run import steady_grid
 from stoprule.rules.base import Auto, SamplingRule
 from stoprule.rules.estimate import Estimate
@@ -31,4 +34,7 @@ class AutoSteady(SamplingRule[Auto]):
         return steady_grid(self.target)
 
     def estimate(self, pool: Pool, memory: State) -> Estimate:
-        return linearised_and_widened(pool, lambda series: auto_interval(series, self.target))
+        estimate = linearised_and_widened(pool, lambda series: auto_interval(series, self.target))
+        if estimate.wait is NO_VARIATION:
+            estimate.wait = constant.wait(pool, cast(float, estimate.value), estimate.size)
+        return estimate

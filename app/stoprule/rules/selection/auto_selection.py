@@ -44,12 +44,6 @@ class AutoSelection(SelectionRule[Auto]):
     source = "Stoprule's own procedure on the boundary of Robbins (1970)"
     first_stage = FIRST_STAGE
 
-    @property
-    def _alpha(self) -> float:
-        """Of one bound. A rival can win through only one; the best can fail each constraint."""
-        problem = self.problem
-        return problem.alpha / (problem.k - 1 + len(problem.constraints))
-
     def screen(self, outputs: Outputs, memory: State) -> Screening:
         feasible, infeasible, doubt = self._check_constraints(outputs, memory)
         states = np.where(infeasible, INFEASIBLE, CONTENDING)
@@ -122,6 +116,13 @@ class AutoSelection(SelectionRule[Auto]):
         memory["leader"] = int(outputs.members[leader])
         margins = differences.margin(self._alpha, -sign)
         return leader, sign * differences.value, margins, differences.suspect
+
+    def _bounded_differences(self, outputs: Outputs, leader: int, memory: State) -> list[Array]:
+        if "leader" in memory:
+            return super()._bounded_differences(outputs, leader, memory)
+        means = outputs.means(self.problem.objective.column).value
+        gaps, margins = means - means[leader], np.hypot(*self._unpaired_margins(outputs, leader))
+        return [gaps, gaps - margins, gaps + margins]
 
     def _unpaired_margins(self, outputs: Outputs, leader: int) -> tuple[float, Array]:
         """The leader is the luckiest of many, but only one of its rivals is the true best.

@@ -13,7 +13,7 @@ from stoprule.estimands.target import ResolvedTarget
 from stoprule.rules.base import M, Rule
 from stoprule.rules.selection.problem import Problem
 from stoprule.rules.selection.sample_means import SampleMeans
-from stoprule.stats.types import State
+from stoprule.stats.types import Array, State
 
 Counts = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -58,6 +58,24 @@ class SelectionRule(Rule[M]):
     def __init__(self, parameters: M, target: ResolvedTarget, problem: Problem) -> None:
         super().__init__(parameters, target)
         self.problem = problem
+
+    @property
+    def _alpha(self) -> float:
+        """Of one bound. A rival can win through only one; the best can fail each constraint."""
+        problem = self.problem
+        return problem.alpha / (problem.k - 1 + len(problem.constraints))
+
+    def verdicts(self, outputs: Outputs, leader: int | None, memory: State) -> Array:
+        """For the status: see `Standings.verdicts`."""
+        rows = [np.full(len(outputs.counts), np.nan)] * 3
+        if leader is not None:
+            rows = self._bounded_differences(outputs, leader, memory)
+        for column in self.problem.constrained:
+            rows += outputs.means(column).bounded(self._alpha)
+        return np.array(rows)
+
+    def _bounded_differences(self, outputs: Outputs, leader: int, memory: State) -> list[Array]:
+        return outputs.differences(self.problem.objective.column, leader).bounded(self._alpha)
 
     @abstractmethod
     def screen(self, outputs: Outputs, memory: State) -> Screening:

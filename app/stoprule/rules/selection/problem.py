@@ -67,6 +67,10 @@ class Problem:
         return len(self.places)
 
     @property
+    def constrained(self) -> list[int]:
+        return list(dict.fromkeys(each.column for each in self.constraints))
+
+    @property
     def columns(self) -> list[int]:
         """The places in a row of the values that are read, the objective's first."""
         return list(dict.fromkeys(each.column for each in (self.objective, *self.constraints)))

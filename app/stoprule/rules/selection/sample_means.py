@@ -48,6 +48,12 @@ class SampleMeans:
         trusted: NDArray[np.bool_] = (self.below == 0) & (self.above == 0)
         return trusted
 
+    def bounded(self, alpha: float, among: int = 1) -> list[Array]:
+        """The means, and their lower and upper bounds."""
+        with np.errstate(over="ignore"):
+            ends = [self.value + side * self.margin(alpha, side, among) for side in (-1, 1)]
+        return [self.value, *ends]
+
     def margin(self, alpha: float, side: float, among: int = 1) -> Array:
         """How far each true mean may lie above (side 1) or below (side -1) its sample mean.
 

@@ -38,16 +38,19 @@ class StoreFile:
         _open_files.add(self)
 
     def head(self) -> bytes:
-        return self._read(0)
+        return self._read(0, BLOCK)
 
     def blocks(self, start: int) -> Iterator[bytes]:
         """The whole lines from there on. A last line with no line end was torn by a crash."""
-        self.end, rest = start, b""
-        while chunk := self._read(self.end + len(rest)):
-            lines, mark, rest = (rest + chunk).rpartition(b"\n")
-            if mark:
-                self.end += len(lines) + 1
-                yield lines + mark
+        self.end, size = start, BLOCK
+        while chunk := self._read(self.end, size):
+            if length := chunk.rfind(b"\n") + 1:
+                self.end += length
+                yield chunk[:length]
+            elif len(chunk) < size:
+                return
+            else:
+                size *= 2
 
     def cut(self) -> None:
         with self._failing("written"):
@@ -94,10 +97,10 @@ class StoreFile:
             os.fstat(self._file.fileno()), os.stat(path)
         )
 
-    def _read(self, start: int) -> bytes:
+    def _read(self, start: int, size: int) -> bytes:
         with self._failing("read"):
             self._file.seek(start)
-            return self._file.read(BLOCK)
+            return self._file.read(size)
 
     def _lock(self) -> None:
         try:

@@ -6,18 +6,17 @@ that say which case and which run it is of. No row spans lines.
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count
+from itertools import pairwise
 
 import numpy as np
-from fastnumbers import try_array
 from numpy.typing import NDArray
 
 from stoprule.csv_cells import inert, original, text_cell
-from stoprule.readers.errors import printable, quote
+from stoprule.readers.errors import printable
+from stoprule.running.csv_store.blocks import Block, Damage
 from stoprule.stats.types import Array
 
 FIRST = ("replication", "seed", "seconds")
@@ -33,13 +32,6 @@ _PREFIX = "output."  # of an output that has one of those names
 _CELL = re.compile(r'(?:"((?:[^"]++|"")*+)"|([^,"\r\n]*+))(,|\r?\n)')
 _NUMBER = re.compile(r"-?\d+\.?\d*(e[-+]?\d+)?")
 _BOM = b"\xef\xbb\xbf"
-
-
-class Damage(Exception):
-    """`what` follows the name of the line."""
-
-    def __init__(self, line: int, what: str) -> None:
-        self.line, self.what = int(line), what
 
 
 @dataclass(frozen=True)
@@ -74,27 +66,17 @@ class Layout:
         """The end of a row."""
         return ",".join(_cell(cells[name]) for name in self.text_columns) + "\n"
 
-    def parse(self, block: bytes, first_line: int) -> Iterator[Rows]:
-        """The rows in a block of whole lines. Raises Damage."""
-        width = len(FIRST) + len(self.outputs)
-        cells, lines = _split(block, width, first_line)
-        if not cells:
-            return
-        names = [*FIRST, *self.outputs]
-        numbers = [_numbers(cells[at :: width + 1], names[at], lines) for at in range(width)]
-        places = numbers[0]
+    def parse(self, block: Block) -> Iterator[Rows]:
+        """Its rows, by their text and then by their place. Raises Damage."""
+        (places, seeds, _, *outputs), lines = block.numbers, block.lines
         if not (whole := (places >= 0) & (places < 2**53) & (places == np.floor(places))).all():
             raise Damage(lines[whole.argmin()], "has no whole number as its replication")
-        outputs = np.column_stack(numbers[len(FIRST) :])
-        kinds: dict[bytes, int] = defaultdict(count().__next__)
-        codes = np.fromiter(map(kinds.__getitem__, cells[width :: width + 1]), int, len(lines))
-        order = np.lexsort((places, codes))
-        groups = np.split(order, np.bincount(codes).cumsum()[:-1])
-        for text, own in zip(kinds, groups, strict=True):
-            named = self._named(text, lines[own].min())
-            yield Rows(
-                named, lines[own], places[own].astype(np.int64), numbers[1][own], outputs[own]
-            )
+        order, values = np.lexsort((places, block.codes)), np.column_stack(outputs)
+        edges = pairwise([0, *np.bincount(block.codes).cumsum().tolist()])
+        for text, (start, stop) in zip(block.texts, edges, strict=True):
+            own = order[start:stop]
+            named, own_values = self._named(text, lines[own].min()), values.take(own, axis=0)
+            yield Rows(named, lines[own], places[own].astype(np.int64), seeds[own], own_values)
 
     def _named(self, text: bytes, line: int) -> dict[str, str]:
         try:
@@ -136,7 +118,7 @@ def as_stored(text: str) -> str:
 
 def row_start(place: int, seed: int, seconds: float, outputs: Sequence[float]) -> str:
     cells = ("" if math.isnan(value) else repr(value).removesuffix(".0") for value in outputs)
-    return f"{place},{seed},{seconds!r},{','.join(cells)},"
+    return f"{place},{seed},{seconds:.9f},{','.join(cells)},"
 
 
 def _cell(text: str) -> str:
@@ -152,29 +134,3 @@ def _cells(text: str) -> tuple[list[str], int]:
         if found[3] != ",":
             return cells, end
     return [], 0
-
-
-def _split(block: bytes, width: int, first_line: int) -> tuple[list[bytes], NDArray[np.int64]]:
-    """For each line that is not empty, its first `width` cells and its rest; and its number."""
-    text = np.frombuffer(block, np.uint8).copy()
-    ends = np.flatnonzero(text == ord("\n"))
-    starts, lines = np.append(0, ends[:-1] + 1), first_line + np.arange(len(ends))
-    empty = ends - starts <= (text[starts] == ord("\r"))
-    commas = np.append(np.flatnonzero(text == ord(",")), [len(text)] * width)
-    marks = commas[commas.searchsorted(starts[~empty])[:, None] + np.arange(width)]
-    if (short := marks[:, -1] > ends[~empty]).any():
-        raise Damage(lines[~empty][short.argmax()], "does not have one cell for each column")
-    text[marks] = ord("\n")
-    if empty.any():
-        text = np.delete(text, np.append(starts[empty], ends[empty]))
-    return text.tobytes().split(b"\n")[:-1], lines[~empty]
-
-
-def _numbers(cells: list[bytes], name: str, lines: NDArray[np.int64]) -> Array:
-    def unless_missing(cell: bytes) -> float:
-        if cell in (b"", b"NA"):
-            return math.nan
-        shown = quote(cell.decode(errors="replace"))
-        raise Damage(lines[cells.index(cell)], f"has {shown} as its {name!r}, and not a number")
-
-    return np.asarray(try_array(cells, dtype=np.float64, on_fail=unless_missing))

@@ -14,13 +14,14 @@ from stoprule.control.status import Status
 from stoprule.readers.errors import flag, in_python, quote
 from stoprule.running.backlog import Piece, Table
 from stoprule.running.csv_store import columns
+from stoprule.running.csv_store.blocks import Damage, parse_block
 from stoprule.running.csv_store.file import StoreFile
 from stoprule.running.csv_store.layout import (
     CASE_ID,
     FAILED,
+    FIRST,
     OK,
     RESULT,
-    Damage,
     Layout,
     Rows,
     as_stored,
@@ -98,14 +99,14 @@ class Store:
 
     def replications(
         self, cases: list[Case], sources: Sequence[Source]
-    ) -> Iterator[list[tuple[Source, int, Piece]]]:
+    ) -> Iterator[tuple[Source, Iterator[tuple[int, Piece]]]]:
         """Those of this call's cases, some at a time, each stretch with its first place."""
         seen: dict[Labels, _Places] = {}
         for number, labels, rows in self._rows(cases):
             if (line := seen.setdefault(labels, _Places()).add(rows)) is not None:
                 raise self._damaged(line, "repeats a replication that another line has")
             if number is not None:
-                yield list(self._pieces(sources[number], rows))
+                yield sources[number], self._pieces(sources[number], rows)
 
     def results(self, cases: list[Case], question: str) -> dict[int, Status]:
         """The finished runs of this call's cases that answer this question."""
@@ -192,13 +193,14 @@ class Store:
     def _parsed(self, layout: Layout) -> Iterator[Rows]:
         line = self._first_line
         try:
-            for block in self._file.blocks(self._start):
-                yield from layout.parse(block, line)
-                line += block.count(b"\n")
+            for text in self._file.blocks(self._start):
+                block = parse_block(text, (*FIRST, *layout.outputs), line)
+                yield from layout.parse(block)
+                line = block.next_line
         except Damage as damage:
             raise self._damaged(damage.line, damage.what) from None
 
-    def _pieces(self, source: Source, rows: Rows) -> Iterator[tuple[Source, int, Piece]]:
+    def _pieces(self, source: Source, rows: Rows) -> Iterator[tuple[int, Piece]]:
         if (wrong := source.seeds_at(rows.places) != rows.seeds).any():
             what = "does not have the seed that this call gives its replication"
             if source.indices.step > 1 or "alternative" in rows.text:
@@ -208,11 +210,11 @@ class Store:
             for place, line in zip(rows.places.tolist(), rows.lines.tolist(), strict=True):
                 what = f"{status.removeprefix(FAILED)} (line {line} of the store, which can be "
                 fault = Fault(f"{what}deleted to run it again)", kind="stored")
-                yield source, place, source.failed_at(place, fault)
+                yield place, source.failed_at(place, fault)
             return
         starts = np.flatnonzero(np.diff(rows.places, prepend=-2) != 1)
         for start, values in zip(starts, np.split(rows.outputs, starts[1:]), strict=True):
-            yield source, int(rows.places[start]), Table(values, self.names)
+            yield int(rows.places[start]), Table(values, self.names)
 
     def _check_subject(self, layout: Layout, first: Rows) -> None:
         subject, path, text = self._subject, self._file.path, first.text

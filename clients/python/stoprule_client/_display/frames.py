@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from stoprule_client._display.libraries import require
-from stoprule_client._display.records import Json, Points, Record, records
+from stoprule_client._display.records import Json, Record, Study, records
 
-_TEXTS = ("target", "alternative", "state", "reason", "conclusion")
+_TEXTS = ("target", "alternative", "state", "reason", "conclusion", "against")
 _COUNTS = ("coordinate", "n", "n_warmup")
 
 
@@ -15,14 +15,14 @@ def frame(status: Json) -> Any:
     return _typed(records(status))
 
 
-def sweep_frame(points: Points) -> Any:
+def sweep_frame(study: Study) -> Any:
     """The same for each point. A point that is a mapping also gets a column for each key."""
-    pairs = [(point, record) for point, status in points for record in records(status)]
+    pairs = [(point, record) for point, status in study.points for record in records(status)]
     table = _typed([record for _, record in pairs])
-    columns = {"point": [point for point, _ in pairs]}
+    columns = {study.noun: [point for point, _ in pairs]}
     if all(isinstance(point, Mapping) for point, _ in pairs):
         for key in dict.fromkeys(key for point, _ in pairs for key in point):
-            name = f"point.{key}" if key in table or key in columns else key
+            name = f"{study.noun}.{key}" if key in table or key in columns else key
             columns[name] = [point.get(key) for point, _ in pairs]
     for place, (name, values) in enumerate(columns.items()):
         table.insert(place, name, values)

@@ -4,7 +4,7 @@ from html import escape
 
 from stoprule_client._display.notation import printable
 from stoprule_client._display.outline import Column, Outline, status_outline, sweep_outline
-from stoprule_client._display.records import Json, Points
+from stoprule_client._display.records import Json, Study
 
 # Notebooks typeset whatever stands between dollar signs, except under these classes.
 _CLASSES = "stoprule tex2jax_ignore mathjax_ignore"
@@ -14,8 +14,8 @@ def html(status: Json) -> str:
     return outline_html(status_outline(status))
 
 
-def sweep_html(points: Points) -> str:
-    return outline_html(sweep_outline(points))
+def sweep_html(study: Study) -> str:
+    return outline_html(sweep_outline(study))
 
 
 def outline_html(outline: Outline) -> str:

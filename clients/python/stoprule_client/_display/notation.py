@@ -1,6 +1,30 @@
 """Numbers and names as text."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 UNKNOWN = "-"
+
+
+class Unit(NamedTuple):
+    size: float
+    suffix: str
+
+
+NO_UNIT = Unit(1, "")
+_TIMES = Unit(1, " s"), Unit(1e-3, " ms"), Unit(1e-6, " µs")
+
+
+def time_unit(seconds: Iterable[float | None]) -> Unit:
+    """The one for the longest of these."""
+    longest = max((abs(each) for each in seconds if each), default=1)
+    return next((unit for unit in _TIMES if longest >= unit.size), _TIMES[-1])
+
+
+def measured(value: float | None, half_width: float | None, unit: Unit) -> str:
+    if value is None:
+        return UNKNOWN
+    return number(value / unit.size, half_width and half_width / unit.size) + unit.suffix
 
 
 def number(value: float | None, half_width: float | None = None) -> str:

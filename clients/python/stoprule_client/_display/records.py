@@ -1,12 +1,25 @@
 """A status as flat records: one for each target, coordinate of a vector, or alternative."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any, NamedTuple
 
 Json = Mapping[str, Any]
 Record = dict[str, Any]
-Points = Iterable[tuple[Any, Json]]
-"""A sweep: each point with its status."""
+
+
+class Study(NamedTuple):
+    """A sweep, or with a `baseline` and a `measure` a comparison."""
+
+    points: Sequence[tuple[Any, Json]]
+    """Each with its status."""
+    baseline: str | None = None
+    measure: str | None = None
+    are_times: bool = False
+
+    @property
+    def noun(self) -> str:
+        return "scenario" if self.measure else "point"
 
 
 def records(status: Json) -> list[Record]:
@@ -14,9 +27,23 @@ def records(status: Json) -> list[Record]:
         return [
             {"alternative": each["name"], **_estimate(each, None)}
             | {"n": each["received"], "state": each["state"]}
+            | _verdict(each)
             for each in alternatives
         ]
     return [record for target in status.get("targets") or [status] for record in _target(target)]
+
+
+def _verdict(alternative: Json) -> Record:
+    """What it was judged by, as `difference`, `difference.lower`, `mean wait.upper` and so on."""
+    parts = {f"mean {name}": each for name, each in (alternative.get("constraints") or {}).items()}
+    record: Record = {}
+    if difference := alternative.get("difference"):
+        parts["difference"], record["against"] = difference, difference["against"]
+    for name, part in parts.items():
+        record |= {name: part["estimate"]} | {
+            f"{name}.{end}": part[end] for end in ("lower", "upper")
+        }
+    return record
 
 
 def _target(target: Json) -> Iterator[Record]:
@@ -65,3 +92,13 @@ def point_label(point: Any) -> str:
     if isinstance(point, Mapping):
         return ", ".join(f"{key}={point_label(value)}" for key, value in point.items())
     return f"{point:.15g}" if isinstance(point, float) else str(point)
+
+
+def parameters(point: Any) -> Mapping[Any, Any]:
+    """Those of a dict, a named tuple, a data class or a tuple; none of anything else."""
+    if isinstance(point, tuple):
+        names = getattr(point, "_fields", None) or [f"point[{at}]" for at in range(len(point))]
+        return dict(zip(names, point, strict=True))
+    if is_dataclass(point):
+        return {field.name: getattr(point, field.name) for field in fields(point)}
+    return point if isinstance(point, Mapping) else {}

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import Any
 
-from stoprule_client._display.charts import MOST_PANELS, History, path_plot, plot
+from stoprule_client._display.charts import History, path_plot, plot
 from stoprule_client._display.libraries import require
 from stoprule_client._display.markup import escaped, html, outline_html
 from stoprule_client._display.notation import count, printable
 from stoprule_client._display.outline import status_outline
+from stoprule_client._display.panels import MOST_PANELS
 from stoprule_client._display.records import Json
 
 _POLICY = (

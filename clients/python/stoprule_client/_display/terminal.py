@@ -2,7 +2,7 @@
 
 from stoprule_client._display.notation import printable
 from stoprule_client._display.outline import Column, Outline, status_outline, sweep_outline
-from stoprule_client._display.records import Json, Points
+from stoprule_client._display.records import Json, Study
 
 _WIDEST = 40  # one longer name does not push the other rows apart
 
@@ -11,13 +11,13 @@ def text(status: Json) -> str:
     return _lines(status_outline(status, inline=True))
 
 
-def sweep_text(points: Points) -> str:
-    return _lines(sweep_outline(points))
+def sweep_text(study: Study) -> str:
+    return _lines(sweep_outline(study))
 
 
-def table(status: Json) -> list[str]:
+def table(status: Json, *, are_times: bool = False) -> list[str]:
     """The lines of its table alone."""
-    return _rows(status_outline(status))
+    return _rows(status_outline(status, are_times=are_times))
 
 
 def _rows(outline: Outline) -> list[str]:
@@ -36,5 +36,5 @@ def _lines(outline: Outline) -> str:
 
 def _padded(column: Column) -> list[str]:
     cells = [column.heading, *map(printable, column.cells)]
-    width = max(len(cell) for cell in cells if len(cell) <= _WIDEST or column.numeric)
+    width = max((len(c) for c in cells if len(c) <= _WIDEST or column.numeric), default=0)
     return [cell.rjust(width) if column.numeric else cell.ljust(width) for cell in cells]
