@@ -32,7 +32,7 @@ def test_the_examples_of_a_module_run(module, server, monkeypatch):
     assert (results.failed, results.attempted) == (0, source.count(">>> "))
 
 
-@pytest.mark.parametrize("name", ["Controller", "analyze", "run", "sweep"])
+@pytest.mark.parametrize("name", ["Controller", "analyze", "run", "sweep", "compare"])
 def test_each_way_in_has_an_example(name):
     assert getattr(stoprule, name).__module__ in WITH_EXAMPLES
     assert f"{name}(" in getattr(stoprule, name).__doc__.partition(">>> ")[2]

@@ -33,22 +33,19 @@ def wait(pool: Pool, value: float, size: float) -> Wait:
         return NO_VARIATION
     if target.steady and not baseline:  # the run is stuck
         return NO_VARIATION
-    is_difference = target.estimand.type == "difference"
     seen = f"All {n:,} replications gave {value:.6g}"
-    if is_difference or target.steady:
-        seen = f"All {n:,} pairs gave a {target.estimand.type} of {value:.6g}"
+    if baseline or target.estimand.type == "difference":
+        seen = f"Every pair gave a {target.estimand.type} of {value:.6g}"
     if not size and target.precision.tolerance(0.0) == 0:
         advice = "Give an absolute precision, alone or as well."
         return Wait(NO_VARIATION.reason, f"{seen}, and no fraction of 0 can be met.", advice=advice)
-    reach = max(
-        abs(value), _reach_of(baseline, pool) if baseline and is_difference else max(size, 1)
-    )
+    reach, in_words = _reach(pool, value, size, baseline)
     earliest: float = LEAST if value else TELLING  # a zero says nothing of other outcomes' size
     trials: float = n
     if baseline and target.steady:
         trials = effective_size(baseline).observations
         earliest = max(TELLING * n / trials, min(least_run(target), LEAST_RUN))
-    assumed = f"{seen}. The interval assumes that any other outcome is within {reach:.6g} of that"
+    assumed = f"{seen}. The interval assumes that any other outcome is within {in_words} of that"
     assumed += "." if baseline else ", and that each replication had its own seed."
     chance = -math.log1p(-target.confidence) / trials
     warning = Notice(code="constant", message=assumed)
@@ -70,11 +67,16 @@ def _varying_baseline(pool: Pool, value: float) -> Series | None:
     return series if series.variance else None
 
 
-def _reach_of(baseline: Series, pool: Pool) -> float:
-    """How far from its pair a value might be, if the change did touch it."""
-    sd, mean, n = baseline.unit * math.sqrt(baseline.variance or 0), pool.cells.means[1], pool.n
-    is_binary = 0 < mean < 1 and math.isclose(sd * sd * (n - 1) / n, mean * (1 - mean))
-    return 1.0 if is_binary else BASELINE_SDS * sd
+def _reach(pool: Pool, value: float, size: float, baseline: Series | None) -> tuple[float, str]:
+    """How far from the constant another outcome is taken to be at most, and that in words."""
+    reach = max(abs(value), size, 1.0)
+    if baseline and pool.target.estimand.type == "difference":
+        sd, n = baseline.unit * math.sqrt(baseline.variance or 0), pool.n
+        is_binary = 0 < size < 1 and math.isclose(sd * sd * (n - 1) / n, size * (1 - size))
+        reach = max(abs(value), 1.0 if is_binary else BASELINE_SDS * sd)
+        if reach == BASELINE_SDS * sd:
+            return reach, f"{BASELINE_SDS} of the baseline's standard deviations"
+    return reach, f"{reach:.6g}"
 
 
 def check(evidence: Evidence) -> Iterator[Finding]:

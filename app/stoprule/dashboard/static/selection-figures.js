@@ -3,10 +3,9 @@
 import { countAxis, valueAxis } from "./axes.js";
 import { pathFigure } from "./figures.js";
 import { count } from "./format.js";
-import { band, curve, errorBars, extent, hoverText, literal, nameAxis } from "./traces.js";
+import { band, curve, errorBars, extent, hoverText, literal, nameAxis, PALETTE } from "./traces.js";
 
 // Told apart with the commoner kinds of colour blindness, on a light or a dark ground.
-const PALETTE = ["#3b7ddd", "#e06a1b", "#009e73", "#cc79a7", "#c9a000", "#56b4e9", "#9467d6", "#a0785a"];
 const FAINT = "26"; // the opacity of a band, in hexadecimal
 const MOST_BARS = 24;
 

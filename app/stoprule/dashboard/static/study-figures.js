@@ -2,10 +2,9 @@
 
 import { valueAxis } from "./axes.js";
 import { percent } from "./format.js";
-import { errorBars, extent, literal, nameAxis, thresholdLegend, thresholdShapes } from "./traces.js";
+import { errorBars, extent, literal, nameAxis, PALETTE, thresholdLegend, thresholdShapes } from "./traces.js";
 
 const NUMBER = /^[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?$/i;
-const COLORS = ["#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#9a6fd5", "#8c6d31"]; // after the theme's
 const MARKERS = ["circle", "square", "diamond", "triangle-up"];
 
 /**
@@ -70,7 +69,7 @@ function sweep({ points, axis, quantity }, known, precision, colors) {
   const y = valueAxis([...extent(known), precision.threshold], literal(quantity));
   const x = !axis.names && valueAxis(points.map((point) => point.x), literal(axis.title));
   const lines = [...new Set(known.map((point) => point.line))];
-  const palette = [colors.line, ...COLORS];
+  const palette = lines.length > 1 ? PALETTE : [colors.line];
   const data = lines.map((line, index) => {
     const own = known.filter((point) => point.line === line);
     const bars = errorBars(own, y, palette[index % palette.length], MARKERS[index % MARKERS.length]);

@@ -101,7 +101,7 @@ function summary({ points, comparison }, study) {
   const converged = points.filter(({ session }) => session.state === "converged").length;
   return [
     h("span", null, `${count(converged)} of ${count(points.length)} converged · ${specText(points[0].session.spec)}`),
-    comparison && h("span", null, "against ", userText(comparison.baseline)),
+    comparison && h("span", null, "· against ", userText(comparison.baseline)),
     h("a", { class: "tag", href: listLink(`study:${study}`) }, "Show in the list"),
   ];
 }

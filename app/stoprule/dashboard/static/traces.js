@@ -5,6 +5,7 @@ import { count, measured } from "./format.js";
 
 const FEW_POINTS = 40; // up to which each gets a marker
 const MOST_TICKS = 24;
+export const PALETTE = ["#3b7ddd", "#e06a1b", "#009e73", "#cc79a7", "#c9a000", "#56b4e9", "#9467d6", "#a0785a"];
 
 /** A line whose last point is marked. */
 export function curve(x, y, text, color) {
