@@ -26,6 +26,7 @@ ESTIMANDS = {
     "probability": ({"above": 0.5}, 1),
     "time_average": ({}, 2),
     "ratio": ({}, 2),
+    "difference": ({}, 2),
     "function": ({"expression": "a / b"}, 2),
     "mean_vector": ({}, 2),
     "circular_mean": ({}, 1),

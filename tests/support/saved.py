@@ -8,7 +8,8 @@ import numpy as np
 
 FOLDER = Path(__file__).parents[1] / "store" / "databases"
 SOLUTION = 3.0
-TRUTHS = {"mean_vector": [0.5, 1.0], "root": SOLUTION, "minimizer": SOLUTION}  # all others: 0.5
+TRUTHS = {"mean_vector": [0.5, 1.0], "difference": -0.5, "root": SOLUTION, "minimizer": SOLUTION}
+"""All others are 0.5."""
 
 
 def kind_of(estimand):

@@ -9,7 +9,7 @@ from cachetools import LRUCache, cached
 from sqlalchemy import bindparam
 
 from stoprule.control.spec import Spec, parse_spec
-from stoprule.control.status import Status
+from stoprule.control.status import AlternativeStatus, Status
 from stoprule.errors import InvalidSpec
 from stoprule.store.errors import NotFound, UnreadableState
 from stoprule.store.schema import sessions, timestamp
@@ -20,6 +20,7 @@ OWNED = (sessions.c.id == bindparam("session")) & (sessions.c.project == bindpar
 
 _ID = re.compile(r"[0-9a-f]{32}")
 _STATUS_FIELDS = frozenset(Status.model_fields)
+_ALTERNATIVE_FIELDS = frozenset(AlternativeStatus.model_fields)
 _SPEC_FIELDS = frozenset(Spec.model_fields)
 
 
@@ -43,7 +44,8 @@ class Record(NamedTuple):
     def to_json(self) -> dict[str, Any]:
         """The status, with the spec and the times. Fields newer than the row have defaults."""
         status: dict[str, Any] = orjson.loads(self.status)
-        if not status.keys() >= _STATUS_FIELDS:
+        (first, *_) = status.get("alternatives") or [_ALTERNATIVE_FIELDS]
+        if not (status.keys() >= _STATUS_FIELDS and _ALTERNATIVE_FIELDS.issubset(first)):
             status = Status.model_validate(status).model_dump(mode="json")
         spec = orjson.loads(self.spec)
         if not spec.keys() >= _SPEC_FIELDS:
