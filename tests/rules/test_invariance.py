@@ -61,6 +61,7 @@ ESTIMANDS = {
     "probability": lambda a, b, f: ({"estimand": {"type": "probability", "above": f(10)}}, f(a)),
     "time_average": lambda a, b, f: ({}, np.column_stack([f(a), b])),
     "ratio": lambda a, b, f: ({}, np.column_stack([f(a) * b, b])),
+    "difference": lambda a, b, f: ({}, np.column_stack([f(a) + (f(b) - f(0)), f(b) - f(0)])),
     "function": lambda a, b, f: (
         {"estimand": {"type": "function", "expression": "2 * a - b"}, "columns": ["a", "b"]},
         np.column_stack([f(a), f(b)]),

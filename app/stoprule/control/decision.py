@@ -102,8 +102,7 @@ def decide(
         memory["held"] = True
     bounds = [wait.bound for wait in found if wait.bound]
     if widen := not waits and (bounds or (released and 0 < own < room)):
-        # A constant's bound is all that is known of it, and a threshold leaves no target to fill.
-        fills = precision.bounds_width and own
+        fills = precision.bounds_width and (not bounds or any(bound.fills for bound in bounds))
         wide = room if fills else max(bound.half_width for bound in bounds)
         estimate = widened(estimate, wide)
         warnings |= {each.code: each.message for bound in bounds if (each := bound.warning)}

@@ -53,7 +53,9 @@ def wait(pool: Pool, value: float, size: float) -> Wait:
     return Wait(
         NO_VARIATION.reason,
         message,
-        bound=Bound(reach * chance, rate=1.0, earliest=earliest, warning=warning),
+        bound=Bound(
+            reach * chance, rate=1.0, earliest=earliest, warning=warning, fills=not baseline
+        ),
         advice="" if baseline else "If they have all had the same seed, give each its own.",
     )
 

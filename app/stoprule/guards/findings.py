@@ -27,6 +27,8 @@ class Bound:
     """The observations past the warm-up before which it cannot be trusted."""
     warning: Notice | None = None
     """For a stop that rests on it."""
+    fills: bool = True
+    """Whether such a stop reports ± the target, for the sake of the slack, and not ± the bound."""
 
     @property
     def half_width(self) -> float:

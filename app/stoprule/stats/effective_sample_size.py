@@ -7,7 +7,7 @@ from stoprule.stats.variance_parameter import initial_sequence, overlapping
 
 BATCHES = 128
 """The resolution at which fast noise no longer hides a slow component."""
-WINDOWS = 40
+WINDOWS = 64
 """The run over the length of an overlapping batch."""
 
 

@@ -41,7 +41,7 @@ class Run:
         def by_batches_of(size):
             return (np.convolve(sums, np.ones(size)) ** 2).sum() / size / n
 
-        overlapping, batch = by_batches_of(max(1, round(cells / 40))), max(1, round(cells / 128))
+        overlapping, batch = by_batches_of(max(1, round(cells / 64))), max(1, round(cells / 128))
         sigma2 = max(geyer, overlapping)
         return cls(
             n,
@@ -71,7 +71,7 @@ class Run:
     def answer(self, estimate, confidence):
         error = math.sqrt(self.sigma2 / self.n)
         widening = 1 + max(self.for_skew, self.for_spikes) + self.for_slowness
-        t = student(confidence, max(2, round(self.effective_cells / 4)))
+        t = student(confidence, max(2, round(self.effective_cells / 2)))
         may_stop = self.n >= 4096 and min(self.spare_observations(), self.spare_batches()) >= 0
         return Answer(estimate, t * error * widening, None, may_stop, error, widening)
 

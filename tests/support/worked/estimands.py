@@ -25,6 +25,7 @@ def _quotient(columns):
 
 MEAN = Smooth(lambda values: values[:, None], lambda a: a, lambda a: np.ones(1))
 RATIO = _quotient(lambda rows: rows)
+DIFFERENCE = Smooth(lambda rows: rows, lambda a, b: a - b, lambda a, b: np.array([1, -1]))
 TIME_AVERAGE = _quotient(lambda rows: np.column_stack([rows[:, 0] * rows[:, 1], rows[:, 1]]))
 EXPRESSION = "a * exp(-b)"
 FUNCTION = Smooth(

@@ -14,6 +14,7 @@ P, ABOVE, BOUNDS = 0.8, 1.5, (0.0, 40.0)
 SMOOTH = {
     "mean": estimands.MEAN,
     "ratio": estimands.RATIO,
+    "difference": estimands.DIFFERENCE,
     "time_average": estimands.TIME_AVERAGE,
     "function": estimands.FUNCTION,
     "circular_mean": estimands.CIRCULAR_MEAN,
@@ -64,7 +65,10 @@ def spec_of(use):
 def rows_of(use):
     _, estimand, sampling = use
     rows = skewed(0.9 if sampling == "steady_state" else 0.0)
-    if estimand in ("ratio", "time_average", "function") or sampling == "regenerative":
+    if (
+        estimand in ("ratio", "difference", "time_average", "function")
+        or sampling == "regenerative"
+    ):
         return rows[:, :2]
     if estimand == "circular_mean":
         return np.minimum(rows[:, 0] / 2, 3.0)
@@ -112,7 +116,7 @@ def _auto(estimand, steady, rows, values, confidence, stops):
         answer = auto.steady(values, confidence, kish)
     else:
         answer = auto.steady(values, confidence)
-    if estimand not in ("mean", "time_average"):  # whose denominators cannot be near zero
+    if estimand not in ("mean", "difference", "time_average"):  # which have no curve to allow for
         answer.half_width *= auto.curvature(SMOOTH[estimand], rows, answer.half_width, steady)
     return answer
 

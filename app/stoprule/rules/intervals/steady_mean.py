@@ -15,7 +15,7 @@ SPIKE_WIDENING = 9
 SLOW_WIDENING = 0.1
 """σ² is underestimated while batch means are correlated: this much for each autocorrelation time
 of theirs past the first."""
-CELLS_A_FREEDOM = 4
+CELLS_A_FREEDOM = 2
 """σ² sums several lags, so this many effectively independent cells give a degree of freedom."""
 
 _MOST_SQUARED_SKEW = 3  # of the cells; more than this is a spike, which has its own term

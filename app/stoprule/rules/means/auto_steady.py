@@ -22,7 +22,7 @@ class AutoSteady(SamplingRule[Auto]):
     guarantee = (
         "Measured, not proved: about 95% at the stop on queues, autoregressions and slow "
         "start-ups, at loose and tight precisions. It covers less under long memory, and misses a "
-        "component or event that the run is too short to show. The interval stays about 6% too "
+        "component or event that the run is too short to show. The interval stays about 5% too "
         "wide at any n."
     )
     source = "Stoprule's own guards on Geyer's initial monotone sequence estimator"
