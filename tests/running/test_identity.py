@@ -1,5 +1,6 @@
 """Which changes make a model another one, for its store."""
 
+import os
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ from stoprule.running.csv_store.identity import fingerprint, remember
 
 SCRIPT = """
 import argparse, dataclasses, functools, logging, pathlib, random, threading
+from os import environ
 import numpy as np, pandas as pd, scipy.stats
 
 args = argparse.Namespace(beds=3, hours=1)
@@ -38,6 +40,7 @@ def day(seed, plan, warm_up=14):
     calls += 1
     trace.append(seed)  # for a plot
     used = args.beds, PARAMETERS, DEMAND, TABLE, SERVICE, LOG, LOCK, noise, plan.unused
+    environ, dict(early=1, late=2)
     return sum(helper(each * 15) for each in (Ward(plan).staff, Ward.rest()))
 
 model = functools.partial(day, plan=Plan(nurses=16))
@@ -68,6 +71,7 @@ def of(script):
         ("=14", "=0"),
         ("* 15", "* 0"),
         ("=16", "=0"),
+        ("early=1, late=2", "late=1, early=2"),
     ],
 )
 def test_a_change_to_what_it_reaches(old, new):
@@ -92,7 +96,9 @@ def test_a_change_that_cannot_matter(old, new):
 
 def test_it_is_the_same_in_another_process():
     code = f"{SCRIPT}\nfrom {fingerprint.__module__} import *\nprint(fingerprint(model))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == of(SCRIPT)
+    assert subprocess.check_output(
+        [sys.executable, "-c", code], text=True, env=os.environ | {"JOB": "7"}
+    ).strip() == of(SCRIPT)
 
 
 def test_a_module_of_the_users_counts_however_it_is_imported(tmp_path, monkeypatch):
@@ -126,3 +132,11 @@ def test_a_cycle_and_a_long_chain():
         chain = [chain]
     cycle.insert(0, cycle)
     assert fingerprint(chain) != fingerprint(cycle)
+
+
+def test_an_object_that_cannot_be_read_counts_by_its_type():
+    class OnDevice:
+        def __array__(self, *arguments, **options):
+            raise TypeError("copy it to the host first")
+
+    assert fingerprint(OnDevice()) == fingerprint(OnDevice()) != fingerprint(None)

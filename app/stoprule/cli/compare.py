@@ -7,7 +7,8 @@ import click
 
 from stoprule.cli.command_model import programs_of
 from stoprule.cli.flags import Sectioned
-from stoprule.cli.replicating import conduct, finish_help, running_flags, split_command
+from stoprule.cli.replicating import conduct
+from stoprule.cli.running_flags import finish_help, running_flags, split_command
 from stoprule.cli.spec_flags import spec_flags
 from stoprule.running.comparing import pairing_of
 

@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from stoprule.cli import output
-from stoprule.cli.replicating import conduct, finish_help, running_flags, selection_flags
+from stoprule.cli.replicating import conduct
+from stoprule.cli.running_flags import finish_help, running_flags, selection_flags
 from stoprule.cli.spec_flags import spec_flags
 from stoprule.cli.watch import WithProgram
 

@@ -8,7 +8,8 @@ import click
 
 from stoprule.cli.flags import by_key
 from stoprule.cli.output import Json
-from stoprule.cli.replicating import conduct, finish_help, running_flags, selection_flags
+from stoprule.cli.replicating import conduct
+from stoprule.cli.running_flags import finish_help, running_flags, selection_flags
 from stoprule.cli.spec_flags import spec_flags
 from stoprule.cli.watch import WithProgram
 

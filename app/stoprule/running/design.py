@@ -76,7 +76,7 @@ class Design:
     identity: Any = None
     """What identifies the model in a store, if not `simulate`."""
     takes_seed: bool = True
-    """False for an iterable, whose failure has no seed to name."""
+    """False for an iterable, or a command with no {seed}: there is then no seed to name."""
     interrupts: Interrupts = field(default_factory=Interrupts)
     say: Callable[[str], object] = _say
 

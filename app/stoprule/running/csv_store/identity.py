@@ -6,14 +6,17 @@ version of Python to the next.
 """
 
 import dis
-import hashlib
+import os
 import sys
 from argparse import Namespace
+from array import array
+from collections import deque
 from collections.abc import Iterator, Mapping, Set
 from contextlib import suppress
 from datetime import date, time, timedelta
 from enum import Enum
 from functools import partial
+from hashlib import blake2b, sha256
 from importlib.util import find_spec
 from itertools import pairwise
 from numbers import Number
@@ -68,21 +71,24 @@ class _Hasher:
                 return _digest(type(value).__name__)
             self._seen[id(value)] = value, "itself"
             self._depth += 1
-            parts = [f"{name}={self.of(part)}" for name, part in self._parts(value)]
+            try:
+                parts = [f"{name}={self.of(part)}" for name, part in self._parts(value)]
+            except Exception:  # it cannot be read, as an array on a GPU or a closed file
+                parts = [type(value).__name__]
             self._depth -= 1
             self._seen[id(value)] = value, _digest("\n".join(sorted(parts)))
         return self._seen[id(value)][1]
 
     def _parts(self, value: Any) -> Parts:
         kind = type(value)
-        if isinstance(value, list | tuple):
+        if isinstance(value, list | tuple | deque | array):
             yield "items", " ".join(map(self.of, value))
-        elif isinstance(value, Mapping):
+        elif isinstance(value, Mapping) and value is not os.environ:
             yield from ((self.of(key), item) for key, item in list(value.items()))
         elif isinstance(value, Set):
             yield from (("member", member) for member in value)
         elif isinstance(value, CodeType):
-            yield "code", [(each.opname, each.argval) for each in _instructions(value)]
+            yield "code", [(each.opname, _operand(each, value)) for each in _instructions(value)]
         elif isinstance(value, FunctionType):
             yield from self._of_function(value)
         elif isinstance(value, MethodType):
@@ -94,9 +100,12 @@ class _Hasher:
         elif isinstance(value, ModuleType):
             yield "module", value.__name__
         elif hasattr(kind, "__array__"):
-            array = np.asarray(value)
-            yield "shape", (array.shape, list(getattr(value, "columns", ())))
-            yield "values", array.tolist() if array.dtype.hasobject else array.tobytes()
+            data = np.asarray(value)
+            yield "shape", (data.shape, list(getattr(value, "columns", ())))
+            yield (
+                "values",
+                data.tolist() if data.dtype.hasobject else sha256(data.tobytes()).digest(),
+            )
         elif "__wrapped__" in getattr(value, "__dict__", ()):  # as by a cache or a compiler
             yield "function", value.__wrapped__
         else:
@@ -187,11 +196,16 @@ def _text_of(value: Any) -> str:
 
 
 def _digest(text: str) -> str:
-    return hashlib.blake2b(text.encode(errors="backslashreplace"), digest_size=12).hexdigest()
+    return blake2b(text.encode(errors="backslashreplace"), digest_size=12).hexdigest()
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
     return (step for step in dis.get_instructions(code) if step.opname not in _IDLE)
+
+
+def _operand(step: dis.Instruction, code: CodeType) -> Any:
+    """`dis` leaves some constants unread, such as the keywords of a call in Python 3.11."""
+    return code.co_consts[step.arg or 0] if step.opcode in dis.hasconst else step.argval
 
 
 def _with_nested(code: CodeType) -> Iterator[CodeType]:

@@ -88,7 +88,8 @@ class Store:
         elif not is_torn_header(head):
             raise StoreFailed(
                 f"{file.path} exists and is not a store, so it is left as it is. Give the store "
-                "another name."
+                "another name. If this was one, save it as it was: in UTF-8, with commas and its "
+                "own header."
             )
 
     @property
