@@ -83,8 +83,8 @@ class Progress:
                 figures.append(f"about {remaining:,} to go")
                 if left is None and done and self._alone:
                     left = seconds * remaining / done
-            if left is not None:
-                figures.append(f"{output.clock(left)} left")
+            if left is not None:  # early in the line, whose end a narrow terminal cuts off
+                figures[remaining is not None] += f" ({output.clock(left)} left)"
         top = Table.grid(padding=(0, 1))
         top.add_column(min_width=BAR_WIDTH)
         top.add_column()

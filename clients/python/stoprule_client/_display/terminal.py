@@ -36,5 +36,6 @@ def _lines(outline: Outline) -> str:
 
 def _padded(column: Column) -> list[str]:
     cells = [column.heading, *map(printable, column.cells)]
-    width = max((len(c) for c in cells if len(c) <= _WIDEST or column.numeric), default=0)
+    widest = max(_WIDEST, 2 * min(map(len, column.cells), default=0))
+    width = max(len(cell) for cell in cells if len(cell) <= widest or column.numeric)
     return [cell.rjust(width) if column.numeric else cell.ljust(width) for cell in cells]
