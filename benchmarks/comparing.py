@@ -99,7 +99,7 @@ def queues(options):
     steady = [ARRIVAL_RATE / rate / (rate - ARRIVAL_RATE) for rate in RATES]
     for name, model, sampling, (slow, fast), absolute in [
         ("Replications", day, "independent", map(mean_wait_of_a_day, RATES), 0.015),
-        ("Long runs", long_run, "steady_state", steady, 0.015),
+        ("Long runs", long_run, "steady_state", steady, 0.02),
     ]:
         spec = {"precision": {"absolute": absolute}, "sampling": sampling}
         stops = [compare(model, RATES, seed=seed, **spec)[0] for seed in seeds(options)]

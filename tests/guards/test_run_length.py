@@ -98,7 +98,7 @@ def test_a_faint_slow_component_waits(remove):
     remove(effective_sample_size.check, long_memory.check)
     spec = {"precision": LOOSE, "budget": 4500, "warmup": 0}
     assert stops(hidden(0.995, 0.15), **spec) <= 1
-    assert "time_scale" in run(hidden(0.995, 0.15), 1, **spec).message
+    assert "time_scale" in run(hidden(0.995, 0.15), **spec).message
     remove(slow_component.check)
     assert stops(hidden(0.995, 0.15), **spec) >= 7
 

@@ -8,7 +8,7 @@ from stoprule.guards.evidence import Evidence
 from stoprule.guards.findings import Finding, Wait
 from stoprule.guards.least_run import SLOW_ADVICE, is_vouched_for
 from stoprule.stats.retesting import is_due
-from stoprule.stats.spectrum import fit_spectrum
+from stoprule.stats.spectrum import SHORT_RUN, fit_spectrum
 
 BAR = 5.0
 """Twice the log likelihood ratio that raises the alarm in a correlated run,"""
@@ -17,7 +17,6 @@ BAR_IN_SHORT_RUN = 3.0
 BAR_IF_INDEPENDENT = 14.0
 """and that of any spectrum to a flat one, in observations that were declared independent."""
 
-_SHORT_RUN = 32_000  # observations; more catch more slow components, and double dearer runs
 _SHORT_CORNER = 12.0  # for a run that a time scale has shortened
 
 _SLOW = "The run shows a fluctuation too slow for it to have measured yet."
@@ -31,7 +30,7 @@ def check(evidence: Evidence) -> Iterator[Finding]:
     raised = False
     for series in evidence.series if is_due(evidence.memory, "slow", evidence.n) else ():
         if fit := fit_spectrum(series, corner):
-            bar = BAR_IN_SHORT_RUN if corner is None and series.n < _SHORT_RUN else BAR
+            bar = BAR_IN_SHORT_RUN if corner is None and series.n < SHORT_RUN else BAR
             excess = fit.slow - bar if series.correlated else fit.coloured - BAR_IF_INDEPENDENT
             raised |= excess > extra
     if until := evidence.alarm("slow", raised):

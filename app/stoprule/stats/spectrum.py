@@ -17,7 +17,10 @@ from stoprule.stats.series import Series
 from stoprule.stats.types import Array
 
 CORNER = 32.0
-"""A component is slow if it has half its power below this frequency."""
+"""A component is slow if it has half its power below this frequency,"""
+SHORT_RUN_CORNER = 64.0
+"""or below this one in a run so short that to double it costs little."""
+SHORT_RUN = 32_000  # observations; more catch more slow components, and double dearer runs
 
 _FREQUENCIES = (192, 96, 48)  # as many as the cells allow
 _LINE = 20.0  # times the median power, past which a fast line is clipped, or it would set the scale
@@ -67,7 +70,7 @@ def _models(frequencies: int, corner: float) -> tuple[Array, int, int]:
 
 def fit_spectrum(series: Series, corner: float | None = None) -> SpectrumFit | None:
     """None for a series too short or too still."""
-    corner = corner or CORNER
+    corner = corner or (SHORT_RUN_CORNER if series.n < SHORT_RUN else CORNER)
     key = f"spectrum {corner}"
     if key not in series.computed:
         series.computed[key] = _fit(series, corner)

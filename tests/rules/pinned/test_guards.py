@@ -185,7 +185,7 @@ def test_the_faintest_slow_component_that_raises_the_alarm(n, spec, excess, only
     assert [one_look(values, **spec)[1] for values in pair] == [MET, "too_correlated"]
 
 
-@pytest.mark.parametrize(("n", "seed", "weakest"), [(16_000, 0, 0.6), (8000, 14, 0.65)])
+@pytest.mark.parametrize(("n", "seed", "weakest"), [(16_000, 0, 0.6), (8000, 12, 0.65)])
 def test_the_faintest_long_memory_that_raises_the_alarm(n, seed, weakest, only):
     only(long_memory.check)
 

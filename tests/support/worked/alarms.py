@@ -30,7 +30,7 @@ def heavy_tail(values):
 
 def spectra(values):
     """Twice the log of Whittle's likelihood, for the best spectrum of each family."""
-    k, corner = np.arange(1, 193), 32
+    k, corner = np.arange(1, 193), 64 if len(values) < 32_000 else 32
     power = fft.dct(centred_sums(values, cell_bounds(len(values))))[k] ** 2
 
     def bell(height, at):
