@@ -7,7 +7,7 @@ import random
 import re
 import signal
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import suppress
 
 import pandas as pd
@@ -72,6 +72,20 @@ def test_half_a_result_from_a_model_that_hides_its_interrupt_is_not_counted(tmp_
         options = {"max_seconds": 1, "processes": processes, "store": store}
         assert stoprule.run(hanging_at(1, hang), **options, **NEVER).n == 1
         assert 1 not in set(pd.read_csv(store)["replication"])
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGALRM])
+def test_no_interrupt_is_raised_inside_an_executors_code(number, monkeypatch):
+    finished = []
+
+    def interrupted(*arguments):
+        signal.raise_signal(number)
+        finished.append(wait(*arguments))
+
+    monkeypatch.setattr("stoprule.running.workers.wait", interrupted)
+    with ThreadPoolExecutor(2) as threads:
+        status = stoprule.run(replication, executor=threads, max_seconds=600, **NEVER)
+    assert (len(finished), status.decision) == (1, "stop")
 
 
 def counted_by_a_deadline(rng, workers, gated):

@@ -63,16 +63,17 @@ class Interrupts:
         """Raise if the time is up, or if something has caught the last interrupt."""
         self.is_out_of_time |= self.seconds_left <= 0
         if self.is_ending():
+            self._deferred = False
             raise KeyboardInterrupt
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        self._held = True
+        was_held, self._held = self._held, True
         try:
             yield
         finally:
-            self._held = False
-        if self._deferred:
+            self._held = was_held
+        if self._deferred and not was_held:
             self._deferred = False
             raise KeyboardInterrupt
 

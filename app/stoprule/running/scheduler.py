@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from time import monotonic
 
@@ -12,7 +13,7 @@ from stoprule.running.sources import Source
 from stoprule.running.tasks import Task, TaskResult
 from stoprule.running.workers import InProcess, Workers
 
-POLL_SECONDS = 0.5  # on Windows Ctrl-C does not end a wait, and a worker may die in silence
+POLL_SECONDS = 0.1  # an interrupt does not end a wait, and a worker may die in silence
 OVERRUN = 1.25  # times the seconds that a task should take, after which it hands back the rest
 LAST_SECONDS = 0.4  # for the tasks that are under way at the end
 
@@ -45,7 +46,15 @@ class Scheduler:
             self._queue.setdefault(source.maker)
 
     def step(self) -> list[Source]:
-        """Keep the workers busy for a while; the sources that have news."""
+        """Keep the workers busy for a while; the sources that have news.
+
+        Only a model in this process is interrupted at once. Inside an executor's own code, that
+        could leave a lock held, on which its threads would wait for ever.
+        """
+        with nullcontext() if isinstance(self._workers, InProcess) else self._interrupts.held():
+            return self._step()
+
+    def _step(self) -> list[Source]:
         self._interrupts.check()
         self._submit()
         if not (self._running or self._held):
@@ -73,9 +82,9 @@ class Scheduler:
                     if not task.trial:
                         self._running.pop(task.number, None)
                         self._keep(task, replace(result, fault=None))
-            if not self._running or (left := end - monotonic()) <= 0:
-                return
-            self._workers.wait(left)
+                if not self._running or (left := end - monotonic()) <= 0:
+                    return
+                self._workers.wait(left)
 
     def _collect(self) -> list[Source]:
         self._workers.wait(max(min(POLL_SECONDS, self._interrupts.seconds_left), 0))
