@@ -171,7 +171,8 @@ def reference(use, seed, kind):
     pilot.defer()
     pilot.update(rows[: 1100 if use[2] == "steady_state" else 130 if use[3:] else 45])
     pilot = pilot.close()
-    size = np.linalg.norm(pilot.estimate) if kind == "relative" else 1
+    whole = pilot.diagnostics["baseline_mean"] if use[1] == "difference" else pilot.estimate
+    size = np.linalg.norm(whole) if kind == "relative" else 1
     precision = {kind: 0.97 * pilot.interval.half_width / size}  # not 1, or rounding decides
     status = stop(in_memory(fields | {"precision": precision}), rows, [64])
     assert status.state == "converged", status.message
