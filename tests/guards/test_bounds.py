@@ -69,19 +69,26 @@ def test_no_bound_is_trusted_before_128_observations(n, reason):
     ("values", "binding"),
     [
         (stats.lognorm.ppf((np.arange(200) + 0.5) / 200, 1), "terms"),
-        (stats.expon.ppf((np.arange(50) + 0.5) / 50), "shortfall"),
+        (stats.gamma.ppf((np.arange(60) + 0.5) / 60, 0.6), "median"),
+        (stats.gamma.ppf((np.arange(80) + 0.5) / 80, 0.4), "most skew"),
+        (stats.lognorm.ppf((np.arange(25) + 0.5) / 25, 0.5), "least skew"),
+        (stats.gamma.ppf((np.arange(20) + 0.5) / 20, 16), "least size"),
         (stats.expon.ppf((np.arange(16) + 0.5) / 16), "most"),
     ],
 )
 def test_the_bound_of_too_few_replications(values, binding):
     values = np.random.default_rng(1).permutation(values)[: 120 if binding == "terms" else None]
-    n = len(values)
+    n, median = len(values), np.sort(values)[len(values) // 2]
+    by_median, skew = 3 * (values.mean() - median) / (median - values.min()), stats.skew(values)
+    skews = {"least skew": 0.75 * skew, "median": by_median, "most skew": 1.5 * skew}
+    kept = sorted(skews, key=skews.get)[1]
     factors = {
         "terms": 1 + 8 * stats.kurtosis(values, fisher=False) / n,
-        "shortfall": max(auto.least_independent(values), 50) / n,
+        "least size": 50 / n,
+        kept: np.ceil(14 + 55 * skews[kept]) / n,
     }
     factor = min(max(factors.values()), 3.5)
-    assert factor == factors.get(binding, 3.5)
+    assert factor == (3.5 if binding == "most" else factors[binding])
     bound = factor * stats.t.isf(0.025, n - 1) * stats.sem(values)
     assert reasons_about(bound, values, **INDEPENDENT) == ("too_few_observations", MET)
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stoprule.stats.series import Series, once
+from stoprule.stats.types import Array
 
 BROAD = 3
 """The broad estimate rests on one in this many of the cells."""
@@ -69,8 +70,27 @@ def tail_of(series: Series) -> Tail | None:
 
 def lighter_reach(series: Series) -> float:
     """How far the cells reach from their median on the nearer side, in median deviations."""
-    values = np.sort(series.residuals / series.counts)
-    values -= values[len(values) // 2]
-    reach = float(min(-values[0], values[-1]))
-    usual = float(np.partition(abs(values), len(values) // 2)[len(values) // 2])
-    return reach / usual if usual > 1e-9 * reach else math.inf if reach else 0.0
+    deviations, _ = _about_median(series)
+    usual = float(np.partition(abs(deviations), len(deviations) // 2)[len(deviations) // 2])
+    return _ratio(float(min(-deviations[0], deviations[-1])), usual)
+
+
+def median_skewness(series: Series) -> float:
+    """Pearson's 3 |mean − median| / s, with the reach on the nearer side in place of s.
+
+    It shows in the body of a sample, which crowds one end, before the far tail has come.
+    """
+    deviations, median = _about_median(series)
+    return 3 * _ratio(abs(median), float(min(-deviations[0], deviations[-1])))
+
+
+@once
+def _about_median(series: Series) -> tuple[Array, float]:
+    """The cells' means in order, less their median; and that median, less the mean."""
+    means = np.sort(series.residuals / series.counts)
+    median = float(means[len(means) // 2])
+    return means - median, median
+
+
+def _ratio(size: float, unit: float) -> float:
+    return size / unit if unit > 1e-9 * size else math.inf if size else 0.0
