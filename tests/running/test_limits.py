@@ -6,6 +6,7 @@ import os
 import random
 import re
 import signal
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import suppress
@@ -86,6 +87,35 @@ def test_no_interrupt_is_raised_inside_an_executors_code(number, monkeypatch):
     with ThreadPoolExecutor(2) as threads:
         status = stoprule.run(replication, executor=threads, max_seconds=600, **NEVER)
     assert (len(finished), status.decision) == (1, "stop")
+
+
+def test_the_time_may_run_out_at_any_line():
+    def run_until(line):
+        lines, made = itertools.count(), []
+
+        def trace(frame, event, argument):
+            if made and event == "line" and next(lines) == line:
+                sys.settrace(None)
+                signal.raise_signal(signal.SIGALRM)
+            return trace if frame.f_globals.get("__package__") == "stoprule.running" else None
+
+        def model(seed):
+            made.append(replication(seed))
+            return made[-1]
+
+        before = sys.gettrace()
+        sys.settrace(trace)
+        try:
+            return stoprule.run(model, max_seconds=600, max_observations=10**4, **NEVER), made
+        finally:
+            sys.settrace(before)
+
+    for line in range(800):
+        status, made = run_until(line)
+        assert status.message.startswith("The budget of 600 seconds ran out.")
+        if status.n or len(made) > 1:  # the session opens after the first
+            assert len(made) - 1 <= status.n <= len(made)
+            assert status.estimate == pytest.approx(sum(made[: status.n]) / status.n)
 
 
 def counted_by_a_deadline(rng, workers, gated):

@@ -100,7 +100,7 @@ class Server:
         if hurried and self._outage:
             raise self._outage
         try:
-            with hurrying(self.client) if hurried else nullcontext():
+            with self._interrupts.allowed(), hurrying(self.client) if hurried else nullcontext():
                 yield
         except stoprule_client.InvalidSpec as error:
             raise InvalidSpec(str(error)) from error

@@ -98,6 +98,7 @@ class Experiment:
         with closing(start_workers(simulator)) as workers:
             if isinstance(workers, InProcess):
                 simulator.is_ending = design.interrupts.is_ending
+                simulator.interruptible = design.interrupts.allowed
             if store:
                 workers.task_seconds = min(workers.task_seconds, STORED_TASK_SECONDS)
             gate = None
@@ -107,7 +108,8 @@ class Experiment:
             self._scheduler = Scheduler(workers, design.interrupts, options.timeout, self._keep)
             self._policy = Policy(Seeds(self.seed), options.skips, gate, self._scheduler.offer)
             try:
-                with design.interrupts.within(options.max_seconds):
+                # At any line, an interrupt could break a backlog, or leave an executor's lock held.
+                with design.interrupts.within(options.max_seconds), design.interrupts.held():
                     self._simulate()
             except SourceFailed as failed:
                 if store and failed.fault.kind == "copies":
@@ -204,6 +206,7 @@ class Experiment:
             for start, piece in pieces:
                 source.restore(start, piece)
             self._advance(source.release())
+            self._design.interrupts.check()
         for source in self._callers:
             source.find_gaps()
         self._began = monotonic()
@@ -214,8 +217,7 @@ class Experiment:
             if store and not design.has_replications:
                 (seed,), seconds = self._policy.seeds.at([0]), monotonic() - self._began
                 status = self._sessions.result(number)
-                with design.interrupts.held():
-                    store.add_result(number, seed, seconds, status, self._question)
+                store.add_result(number, seed, seconds, status, self._question)
 
     def _keep(self, task: Task, result: TaskResult) -> None:
         design = self._design

@@ -61,21 +61,34 @@ class Interrupts:
 
     def check(self) -> None:
         """Raise if the time is up, or if something has caught the last interrupt."""
-        self.is_out_of_time |= self.seconds_left <= 0
+        if self.seconds_left <= 0:
+            self.is_out_of_time = True
         if self.is_ending():
             self._deferred = False
             raise KeyboardInterrupt
 
     @contextmanager
     def held(self) -> Iterator[None]:
+        """One that comes meanwhile is raised at the end, or at a `check`."""
         was_held, self._held = self._held, True
         try:
             yield
         finally:
+            is_due = self._deferred and not was_held
+            self._deferred &= was_held
             self._held = was_held
-        if self._deferred and not was_held:
-            self._deferred = False
+        if is_due:
             raise KeyboardInterrupt
+
+    @contextmanager
+    def allowed(self) -> Iterator[None]:
+        """A gap in `held`, for code that may block."""
+        was_held = self._held
+        try:
+            self._held = False
+            yield
+        finally:
+            self._held = was_held
 
     def _on_signal(self, number: int, frame: object) -> None:
         self.received = number

@@ -2,7 +2,6 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 from time import monotonic
 
@@ -46,15 +45,7 @@ class Scheduler:
             self._queue.setdefault(source.maker)
 
     def step(self) -> list[Source]:
-        """Keep the workers busy for a while; the sources that have news.
-
-        Only a model in this process is interrupted at once. Inside an executor's own code, that
-        could leave a lock held, on which its threads would wait for ever.
-        """
-        with nullcontext() if isinstance(self._workers, InProcess) else self._interrupts.held():
-            return self._step()
-
-    def _step(self) -> list[Source]:
+        """Keep the workers busy for a while; the sources that have news. Hold the interrupts."""
         self._interrupts.check()
         self._submit()
         if not (self._running or self._held):
@@ -89,23 +80,22 @@ class Scheduler:
     def _collect(self) -> list[Source]:
         self._workers.wait(max(min(POLL_SECONDS, self._interrupts.seconds_left), 0))
         answered, interrupted = [], False
-        with self._interrupts.held():
-            done = self._workers.collect()
-            for task, result in done:
-                if self._interrupts.is_ending():  # the signal may be the cause
-                    result.fault = None
-                if task.trial:
-                    self._verdict = result
-                else:
-                    self._keep(task, result)
-            for task, result in done:
-                if not task.trial:
-                    source = self._running.pop(task.number)
-                    self._sharing.note(task, result)
-                    self.outputs_made += len(result.outputs)
-                    answered += source.accept(task, result, self._workers.task_seconds)
-                    self.offer(source)
-                interrupted |= result.interrupted
+        done = self._workers.collect()
+        for task, result in done:
+            if self._interrupts.is_ending():  # the signal may be the cause
+                result.fault = None
+            if task.trial:
+                self._verdict = result
+            else:
+                self._keep(task, result)
+        for task, result in done:
+            if not task.trial:
+                source = self._running.pop(task.number)
+                self._sharing.note(task, result)
+                self.outputs_made += len(result.outputs)
+                answered += source.accept(task, result, self._workers.task_seconds)
+                self.offer(source)
+            interrupted |= result.interrupted
         if interrupted:
             raise KeyboardInterrupt
         return answered

@@ -13,6 +13,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from time import perf_counter
@@ -128,6 +129,7 @@ class Simulator:
         self._first_case: int | None = None
         self.is_ending: Callable[[], bool] = bool
         """Whether the model has been interrupted. It may hide that, and return half a result."""
+        self.interruptible: Callable[[], AbstractContextManager[None]] = nullcontext
 
     def __reduce__(self) -> tuple[Any, ...]:
         """By value where need be, so that a lambda or a notebook's function can travel."""
@@ -197,11 +199,14 @@ class Simulator:
     def _fill(self, result: TaskResult, task: Task, beat: Heartbeat) -> TaskResult:
         began = perf_counter()
         try:
-            if task.stream is None:
-                self._replicate(task, result, beat)
-                result.fingerprint = self._fingerprint(task, result.outputs)
-            else:
-                self._advance(task.stream, task, result)
+            with self.interruptible():
+                if self.is_ending():
+                    raise KeyboardInterrupt
+                if task.stream is None:
+                    self._replicate(task, result, beat)
+                    result.fingerprint = self._fingerprint(task, result.outputs)
+                else:
+                    self._advance(task.stream, task, result)
         except KeyboardInterrupt:
             result.interrupted = True
         except ModelFault as error:
