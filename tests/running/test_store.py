@@ -240,8 +240,11 @@ def test_pandas_r_and_analyze_read_it_and_names_stay_text(store):
     values = [float(row["value"]) for row in csv.DictReader(store.read_text().splitlines())]
     assert values == [scale * replication(seed) for seed, scale in calls]
     assert not frame.isna().any().any()
-    flags = ["--column", "value", "--where", "point=-1.5", "--sampling", "independent"]
-    assert status_of("analyze", store, *flags)["estimate"] == pytest.approx(results[2].estimate)
+    found = status_of("analyze", store, "--where", "point=-1.5")
+    assert (found["estimate"], found["n_warmup"]) == (pytest.approx(results[2].estimate), 0)
+    assert found["interval"] == pytest.approx(results[2].interval.to_dict())
+    (mixed,) = (w for w in status_of("analyze", store)["warnings"] if w["code"] == "unused_label")
+    assert mixed["message"].startswith("Column 5 ('point')")
     if shutil.which("Rscript"):
         code = "d <- read.csv(commandArgs(TRUE)); cat(nrow(d), sprintf('%.9f', sum(d$value)))"
         said = subprocess.check_output(["Rscript", "-e", code, store], text=True)

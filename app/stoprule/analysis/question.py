@@ -48,6 +48,8 @@ class Question:
         fields = dict(self.fields)
         if notes and notes.past_warmup:
             fields.setdefault("warmup", 0)
+        if notes and notes.independent and not self.per_run:
+            fields.setdefault("sampling", "independent")
         if notes and notes.walkers:
             fields.setdefault("period", notes.walkers)
         if self.estimands is None:

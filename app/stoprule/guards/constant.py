@@ -34,7 +34,7 @@ def wait(pool: Pool, value: float, size: float) -> Wait:
     if target.steady and not baseline:  # the run is stuck
         return NO_VARIATION
     seen = f"All {n:,} replications gave {value:.6g}"
-    if baseline or target.estimand.type == "difference":
+    if target.estimand.type in ("difference", "ratio"):
         seen = f"Every pair gave a {target.estimand.type} of {value:.6g}"
     if not size and target.precision.tolerance(0.0) == 0:
         advice = "Give an absolute precision, alone or as well."

@@ -22,6 +22,10 @@ class NoSuchColumn(TableError):
     """The table lacks a column that was asked for."""
 
 
+_OF_A_STORE = {"replication", "seed", "seconds", "run_status", "run_seed", "model_id"}
+_CASES = ("point", "scenario", "alternative")
+
+
 class Columns:
     """A table's columns. `possible` are those that may hold the observations."""
 
@@ -33,12 +37,15 @@ class Columns:
         self._possible = [i for i in possible if i or not has_row_names] or possible
         self._row_names = has_row_names
         self.of_a_sampler = LOG_DENSITY in self.names
+        self.of_a_store = _OF_A_STORE.issubset(self.names)
         self.expanded = False  # by a pattern, or to every column
 
     def others(self, taken: set[int]) -> list[int]:
         """The columns that may label a run or hold a clock, besides these."""
         places = range(self._row_names, self._width)
         rest = [i for i in places if i not in taken]
+        if self.of_a_store:
+            return [i for i in rest if self.names[i] in _CASES]
         return [i for i in rest if LABEL_NAME.fullmatch(self.names[i]) or not self.of_a_sampler]
 
     def label(self, column: int) -> str:
@@ -72,6 +79,9 @@ class Columns:
         if not options.columns and options.any_width:
             if self.of_a_sampler:
                 possible = [i for i in possible if is_parameter(self.names[i])] or possible
+            if self.of_a_store:
+                own = {*_OF_A_STORE, *_CASES}
+                possible = [i for i in possible if self.names[i] not in own] or possible
             self.expanded = (self.of_a_sampler or options.every_column) and len(possible) > 1
         if len(possible) == options.width or self.expanded:
             return possible + extra

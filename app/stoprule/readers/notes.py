@@ -79,6 +79,7 @@ class Notes:
         self.ranges: dict[str, tuple[float, float]] = {}  # of angles, by name
         self.chains = False  # the rows are a sampler's draws
         self.past_warmup = False
+        self.independent = False  # the rows are replications
         self.walkers: int | None = None  # the rows in each step of an ensemble
         self.divergences: int | None = None
         self.place: Callable[[int], str] | None = None  # names a row, if the input has no lines

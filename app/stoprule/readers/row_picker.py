@@ -46,6 +46,7 @@ class RowPicker:
         self.unused = UnusedColumns(
             {i: (columns.names[i], columns.label(i)) for i in columns.others(taken)},
             options.sampled_lines,
+            are_labels=columns.of_a_store,
         )
         self._rows: list[tuple[list[float], int, list[str]]] = []
 
@@ -60,6 +61,7 @@ class RowPicker:
             notes.names, notes.expanded = names, columns.expanded
             notes.chains |= columns.of_a_sampler
             notes.past_warmup |= columns.of_a_sampler
+            notes.independent = columns.of_a_store
             notes.late_warnings = self.unused.warnings
         noun = "column" if len(names) == 1 else "columns"
         notes.remark("columns", f"Using {noun} {columns.listing(self._used)}.")

@@ -29,9 +29,10 @@ class UnusedColumns:
     """Samples the columns given, each with its name and its label.
 
     It keeps each of the first `size` lines, and about as many of the rest, evenly spaced.
+    `are_labels` says that any of them that varies is known to be one.
     """
 
-    def __init__(self, columns: dict[int, tuple[str, str]], size: int) -> None:
+    def __init__(self, columns: dict[int, tuple[str, str]], size: int, are_labels: bool) -> None:
         def unsuspected(column: int) -> bool:
             name = columns[column][0]
             return not (LABEL_NAME.fullmatch(name) or CLOCK_NAME.fullmatch(name))
@@ -40,7 +41,7 @@ class UnusedColumns:
         self._parts: list[list[NDArray[Any]]] = []  # lines, runs, and each column's cells
         self._dense_until: int | None = None
         self._stride = 17  # not a factor of the usual numbers of chains
-        self._size, self._count = size, 0
+        self._size, self._count, self._are_labels = size, 0, are_labels
 
     def sample(
         self,
@@ -78,7 +79,8 @@ class UnusedColumns:
         columns = list(zip(self.columns.items(), stripped, strict=True))
         dense = int((lines < (self._dense_until or 0)).sum())
         for (column, (name, label)), texts in columns if runs[0] < 0 else ():
-            if _is_label(name, texts, lines, dense, self._stride):
+            is_known = self._are_labels and (texts != texts[0]).any()
+            if is_known or _is_label(name, texts, lines, dense, self._stride):
                 return {
                     "unused_label": f"Column {label} looks like the label of a run, but the rows "
                     f"were read as one run. If it is, give {_naming('by', name, column)}, and "
