@@ -14,6 +14,7 @@ SLOW = (
     # A sixth of format 2's sessions run in the fast set, on PostgreSQL.
     "store/test_saved.py::test_saved_sessions_run_to_their_stop[0001-format-2-sqlite]",
     "store/test_saved.py::test_saved_sessions_run_to_their_stop[0001-format-3-sqlite]",
+    "store/test_saved.py::test_saved_sessions_run_to_their_stop[0001-format-4-sqlite]",
 )
 """The starts of test ids."""
 

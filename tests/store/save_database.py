@@ -104,6 +104,7 @@ def specs():
         "auto": {},
         "kn": {"method": "kn"},
         "kn_plus_plus": {"method": "kn_plus_plus"},
+        "warm-up": {"warmup": 3},
         "own seeds": {"select": select | {"common_random_numbers": False}},
         "steady_state": {"sampling": "steady_state", "select": select | {"indifference": 0.005}},
         "constraint": {

@@ -40,11 +40,13 @@ def test_a_newer_format_is_refused_by_name():
         codec.decode(data[:4] + b"\x09" + data[5:])
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_format_3_is_written_and_the_earlier_are_still_read(version):
-    assert codec.encode({"n": 7})[4:6] == b"\x03\x00"
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_format_4_is_written_and_the_earlier_are_still_read(version):
+    assert codec.encode({"n": 7})[4:6] == b"\x04\x00"
     payload = b"\x81\xa1n\x07"
-    header = struct.pack("<4sHQ", b"STPR", version, xxhash.xxh3_64_intdigest(payload))
+    header = struct.pack(
+        "<4sHQ", b"STPR", version, xxhash.xxh3_64_intdigest(payload, seed=3 * (version == 3))
+    )
     assert codec.decode(header + payload) == {"n": 7}
 
 

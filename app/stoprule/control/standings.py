@@ -35,7 +35,7 @@ class Standings:
         return cls(np.full(k, CONTENDING), *(*zeros, *unknown, np.full(k, -1), verdicts))
 
     def restored(self, state: State) -> Self:
-        """State format 2 has no verdicts."""
+        """State formats before 4 have no verdicts."""
         return replace(self, **{name: values.copy() for name, values in state.items()})
 
     def to_state(self) -> State:

@@ -9,7 +9,7 @@ import xxhash
 
 from stoprule.store.errors import UnreadableState
 
-VERSION = 3
+VERSION = 4
 """All formats are laid out alike. Each has keys that a reader of the last would silently drop.
 From 3 on, the checksum covers the version too."""
 
