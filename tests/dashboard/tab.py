@@ -51,7 +51,7 @@ class Tab:
 
     def check(self):
         """No script failed or broke the page's policy, and no request went to another origin."""
-        assert self.faults == []
+        assert self.faults == [], self.faults
 
     def reset(self):
         self.faults.clear()

@@ -123,3 +123,27 @@ def test_a_selection_shows_what_decided_it(tab, api, client):
     lower = status.alternatives[0].constraints["wait"].lower
     shown = infeasible.locator('[data-label="Mean wait"] .note').inner_text()
     assert float(shown.split()[0]) == pytest.approx(lower, abs=0.06)
+
+
+@pytest.mark.parametrize("study", [stoprule.sweep, stoprule.compare])
+@pytest.mark.parametrize("count", [3, 6, 12])
+def test_long_names_show_their_ends_and_leave_the_plot_its_room(tab, client, study, count):
+    names = [f"open the second ward from week {week}" for week in range(count - 1)] + ["W" * 90]
+    results = study(
+        lambda seed, plan: replication(seed) * plan,
+        {name: 1 + place / 10 for place, name in enumerate(names)},
+        precision={"absolute": 5},
+        server=client,
+        seed=1,
+    )
+    page = tab.visit(f"/studies/{results.study}")
+    ticks = page.locator(f"#study-chart .{'x' if study is stoprule.sweep else 'y'}tick")
+    for width in (1280, 320):
+        page.set_viewport_size({"width": width, "height": 700})
+        room = page.locator("#study-chart .plot").evaluate("plot => plot.clientWidth")
+        tab.chart("study", lambda chart, room=room: chart["layout"]["width"] == room)
+        expect(ticks).to_have_count(len(results))
+        assert len(set(ticks.all_text_contents())) == len(results)
+        assert count > 6 or ticks.nth(-2).text_content() == names[-2]
+        box = page.locator("#study-chart .nsewdrag").bounding_box()
+        assert min(box["width"], box["height"]) >= 60

@@ -101,7 +101,7 @@ function forest({ points, comparison: { baseline, measure }, quantity }, known, 
   const { x: rows, y: values, error_y: errors, ...bars } = errorBars(known, x, colors.line);
   const upright = ({ xref, x0, x1, y0, y1, ...shape }) => ({ ...shape, yref: xref, y0: x0, y1: x1, x0: y0, x1: y1 });
   const unchanged = thresholdShapes({ threshold: none }, x, { goal: colors.muted });
-  const yaxis = nameAxis(points.map((point) => point.name), "", 40);
+  const yaxis = nameAxis(points.map((point) => point.name), "", 26);
   return {
     heading: subject,
     unit: x.unit,

@@ -5,6 +5,7 @@ import { count, measured } from "./format.js";
 
 const FEW_POINTS = 40; // up to which each gets a marker
 const MOST_TICKS = 24;
+const LABEL_LINES = 18; // that an axis of names has room for
 export const PALETTE = ["#3b7ddd", "#e06a1b", "#009e73", "#cc79a7", "#c9a000", "#56b4e9", "#9467d6", "#a0785a"];
 
 /** A line whose last point is marked. */
@@ -77,17 +78,26 @@ export function extent(points) {
   return points.flatMap(({ estimate, lower, upper }) => [estimate, lower, upper]);
 }
 
-/** An axis with these names at 0, 1, 2 and so on. */
-export function nameAxis(names, title, letters = Math.max(16, Math.floor(120 / names.length))) {
+/** An axis with these names at 0, 1, 2 and so on. Long lines would leave the plot no room, so a few names wrap. */
+export function nameAxis(names, title, letters = 16) {
+  const lines = Math.max(1, Math.min(3, Math.floor(LABEL_LINES / names.length)));
   const stride = Math.ceil(names.length / MOST_TICKS);
   const ticks = [...names.keys()].filter((index) => index % stride === 0);
   return {
     title: { text: title },
     range: [-0.5, names.length - 0.5],
     tickvals: ticks,
-    ticktext: ticks.map((index) => literal(names[index], letters)),
+    ticktext: ticks.map((index) => wrapped(names[index], letters, lines)),
     showgrid: false,
   };
+}
+
+/** Broken at spaces where it can be. What is too much is cut from the middle, as names often differ at the end. */
+function wrapped(text, letters, most) {
+  const lines = text.match(new RegExp(`.{1,${letters}}$|.{1,${letters - 1}} |.{${letters}}`, "gsu")) ?? [];
+  const rest = [...lines.splice(most - 1).join("")];
+  if (rest.length > letters) rest.splice(letters / 2 - 1, rest.length - letters + 1, "…");
+  return [...lines, rest.join("")].filter(Boolean).map((line) => literal(line)).join("<br>");
 }
 
 /** The shapes of a threshold: a line across the chart, in its indifference zone if it has one. */
