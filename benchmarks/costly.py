@@ -154,7 +154,9 @@ def at_point(seed, point):
 
 
 def resuming(options):
-    header("10⁶ rows", "Time over `pandas.read_csv`'s", "Peak MB", "Peak MB at 10⁵ rows")
+    """pandas reads on every core, so the two clocks differ."""
+    times = ("Time over `pandas.read_csv`'s", "Processor time")
+    header("10⁶ rows", *times, "Peak MB", "Peak MB at 10⁵ rows")
     points = [{"beds": beds, "rota": "early"} for beds in range(1, 11)]
     for name, call, sessions in [
         ("One output", partial(stoprule.run, value), 1),
@@ -172,8 +174,9 @@ def resuming(options):
                 run()
                 peaks.append(f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f}")
                 tracemalloc.stop()
-            times, _ = ratio(run, lambda _, store=store: pd.read_csv(store))
-        row(name, times, *peaks[::-1])
+            read = partial(ratio, run, lambda _, store=store: pd.read_csv(store))
+            times = [read(clock)[0] for clock in (time.perf_counter, time.process_time)]
+        row(name, *times, *peaks[::-1])
 
 
 def within_a_budget(workers, seed):

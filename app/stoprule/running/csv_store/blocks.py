@@ -76,9 +76,9 @@ def _as_json(text: bytes, width: int, first_line: int) -> Block | None:
         return None
     if len(values) != len(ends) * width + 1:
         return None
-    packed = (struct.pack(f"{len(ends)}d", *values[at:-1:width]) for at in range(width))
+    table = np.frombuffer(struct.Struct(f"{len(values)}d").pack(*values))[:-1].reshape(-1, width)
     lines = first_line + np.arange(len(ends))
-    return Block([*map(np.frombuffer, packed)], lines, texts, codes, first_line + len(ends))
+    return Block([*table.T], lines, texts, codes, first_line + len(ends))
 
 
 def _split(block: bytes, width: int, first_line: int) -> tuple[list[bytes], NDArray[np.int64]]:
