@@ -227,6 +227,16 @@ def test_a_report_does_not_give_the_whole_inputs_interval_without_its_caution():
     assert f"Caution:</strong> mean: {whole['message']}" in unescape(page[-200_000:])
 
 
+@pytest.mark.parametrize(("measure", "axis"), [(None, "xaxis"), ("difference", "yaxis")])
+def test_long_names_are_cut_in_the_middle(measure, axis):
+    points = sweep([f"./simulate {'--verbose ' * 9}--beds {beds}" for beds in (3, 4)])
+    ticks = display.sweep_plot(display.Study(points, measure=measure)).layout[axis].ticktext
+    assert [(tick[:10], tick[-8:]) for tick in ticks] == [
+        ("./simulate", f"--beds {beds}") for beds in (3, 4)
+    ]
+    assert max(map(len, ticks)) <= 48
+
+
 def test_names_stay_text():
     status = with_targets(MARKUP, "a\nwarning: \x1b[2J")
     points = [(MARKUP, status)]

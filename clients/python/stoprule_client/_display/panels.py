@@ -91,6 +91,7 @@ def figure(panels: list[Panel]) -> Any:
 
 
 def literal(text: str, most: int = 60) -> str:
-    text = printable(text)
-    short = text if len(text) <= most else f"{text[: most - 1]}…"
+    """What is too much is cut from the middle, as names often differ at the end."""
+    text, half = printable(text), most // 2
+    short = text if len(text) <= most else f"{text[: half - 1]}…{text[-half:]}"
     return re.sub(r"[&<>$%]", lambda sign: f"&#{ord(sign[0])};", short)

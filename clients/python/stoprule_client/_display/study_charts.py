@@ -23,6 +23,7 @@ from stoprule_client._display.records import (
 )
 
 _MARKERS = ["circle", "square", "diamond", "triangle-up"]  # so that lines differ in print too
+_LETTERS_ACROSS = 96  # that fit under a plot
 
 
 def sweep_plot(study: Study) -> Any:
@@ -98,8 +99,13 @@ def _axis(title: str, values: list[Any]) -> tuple[list[float], Record]:
         return list(map(float, values)), {"title": literal(title)}
     labels = list(map(point_label, values))
     places = {text: float(at) for at, text in enumerate(dict.fromkeys(labels))}
-    ticks = {"tickvals": list(places.values()), "ticktext": list(map(literal, places))}
-    return [places[text] for text in labels], {"title": literal(title)} | ticks
+    most = max(_LETTERS_ACROSS // max(len(places), 2), 24)
+    ticks = {
+        "tickvals": list(places.values()),
+        "ticktext": [literal(text, most) for text in places],
+    }
+    axis = {"title": literal(title), "range": [-0.5, len(places) - 0.5]}
+    return [places[text] for text in labels], axis | ticks
 
 
 def _forest(study: Study) -> Any:
@@ -109,13 +115,13 @@ def _forest(study: Study) -> Any:
         for row in _rows(*pair):
             outputs.setdefault(label(row), []).append(row | {"y": at})
     count = len(study.points)
-    names = [literal(point_label(point)) for point, _ in study.points]
+    names = [literal(point_label(point), 40) for point, _ in study.points]
     yaxis = {"tickvals": list(range(count)), "ticktext": names, "range": [count - 0.5, -0.5]}
     relation, level = ("ratio to", 1) if study.measure == "ratio" else ("difference from", 0)
     panels = []
     for name, rows in outputs.items():
         title = f"{literal(name)}: " * (name != study.measure)
-        xaxis = {"title": f"{title}{relation} {literal(study.baseline or '')}"}
+        xaxis = {"title": f"{title}{relation} {literal(study.baseline or '', 40)}"}
         trace = error_bars(rows, "x", COLORS[0]) | {"y": [row["y"] for row in rows]}
         line = line_across("x", level, MUTED)
         panels.append(Panel([trace | {"mode": "markers"}], xaxis, yaxis, 90 + 26 * count, [line]))
