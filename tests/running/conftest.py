@@ -3,6 +3,8 @@ import signal
 
 import pytest
 
+from tests.running.logged_models import calls
+
 
 def pytest_collection_modifyitems(items):
     """Python 3.12 warns of a fork while threads run, as those of other tests' fixtures do."""
@@ -27,3 +29,9 @@ def ctrl_c_as_in_a_terminal():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
+def store(tmp_path):
+    calls.clear()
+    return tmp_path / "study.csv"
