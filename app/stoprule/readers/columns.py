@@ -4,6 +4,7 @@ import re
 import unicodedata
 from decimal import Decimal, InvalidOperation
 
+from stoprule.csv_store_columns import CASES, FIRST, LAST
 from stoprule.readers.errors import TableError, flag, quote
 from stoprule.readers.headers import Header
 from stoprule.readers.notes import Notes, folded
@@ -22,8 +23,7 @@ class NoSuchColumn(TableError):
     """The table lacks a column that was asked for."""
 
 
-_OF_A_STORE = {"replication", "seed", "seconds", "run_status", "run_seed", "model_id"}
-_CASES = ("point", "scenario", "alternative")
+_OF_A_STORE = {*FIRST, *LAST}
 
 
 class Columns:
@@ -45,7 +45,7 @@ class Columns:
         places = range(self._row_names, self._width)
         rest = [i for i in places if i not in taken]
         if self.of_a_store:
-            return [i for i in rest if self.names[i] in _CASES]
+            return [i for i in rest if self.names[i] in CASES]
         return [i for i in rest if LABEL_NAME.fullmatch(self.names[i]) or not self.of_a_sampler]
 
     def label(self, column: int) -> str:
@@ -80,7 +80,7 @@ class Columns:
             if self.of_a_sampler:
                 possible = [i for i in possible if is_parameter(self.names[i])] or possible
             if self.of_a_store:
-                own = {*_OF_A_STORE, *_CASES}
+                own = {*_OF_A_STORE, *CASES}
                 possible = [i for i in possible if self.names[i] not in own] or possible
             self.expanded = (self.of_a_sampler or options.every_column) and len(possible) > 1
         if len(possible) == options.width or self.expanded:

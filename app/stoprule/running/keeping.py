@@ -7,11 +7,11 @@ from contextlib import closing, contextmanager
 from itertools import product
 
 from stoprule.control.status import Status
+from stoprule.csv_store_columns import CASES
 from stoprule.errors import InvalidSpec
 from stoprule.readers.errors import quote
 from stoprule.running.csv_store import identity
 from stoprule.running.csv_store.file import StoreFile
-from stoprule.running.csv_store.layout import CASES
 from stoprule.running.csv_store.store import Case, Store, Subject
 from stoprule.running.design import Design
 from stoprule_client._shared import point_label

@@ -15,15 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoprule.csv_cells import inert, original, text_cell
+from stoprule.csv_store_columns import CASES, FIRST, LAST
 from stoprule.readers.errors import printable
 from stoprule.running.csv_store.blocks import Block, Damage
 from stoprule.stats.types import Array
 
-FIRST = ("replication", "seed", "seconds")
-CASES = ("point", "scenario", "alternative")
 RESULT = "run_result"
 """Only where each row is a finished long run or search: its status, in JSON."""
-LAST = ("run_status", "run_seed", "model_id")
 CASE_ID = "case_id"
 OK, FAILED = "ok", "failed: "
 

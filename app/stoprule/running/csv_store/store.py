@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stoprule.control.status import Status
+from stoprule.csv_store_columns import FIRST
 from stoprule.readers.errors import flag, in_python, quote
 from stoprule.running.backlog import Piece, Table
 from stoprule.running.csv_store import columns
@@ -19,7 +20,6 @@ from stoprule.running.csv_store.file import StoreFile
 from stoprule.running.csv_store.layout import (
     CASE_ID,
     FAILED,
-    FIRST,
     OK,
     RESULT,
     Layout,
